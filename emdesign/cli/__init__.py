@@ -1,0 +1,1 @@
+"""The `emdesign` command: one module for each subcommand."""

@@ -1,0 +1,36 @@
+"""The `emdesign` entry point. A subcommand is a module with `command`, and a name below."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+from emdesign.cli.shell import make_app, run_app
+
+COMMANDS = {
+    "init": "init",
+    "list": "listing",
+    "sweep": "sweep",
+    "validate": "validate",
+    "fit": "fit",
+    "show": "show",
+    "import": "importing",
+    "export": "export",
+    "synthesize": "synthesize",
+    "explore": "explore",
+    "optimize": "optimize",
+    "tolerance": "tolerance",
+    "meep-script": "meep_script",
+    "field": "field",
+    "doctor": "doctor",
+}
+
+app = make_app(
+    "Design a tunable metasurface cell and make its S11 table.\n\n"
+    "Example: emdesign sweep paper -o table.csv"
+)
+for name, module in COMMANDS.items():
+    if find_spec(f"emdesign.cli.{module}"):
+        app.command(name)(import_module(f"emdesign.cli.{module}").command)
+
+
+def main() -> None:
+    run_app(app)

@@ -1,0 +1,139 @@
+"""What every command shares: options, output streams, progress and exit codes."""
+
+import json
+import signal
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from emdesign.errors import EmdesignError, InputError
+from emdesign.inputs.units import parse_quantity
+from emdesign.progress import Progress
+from emdesign.version import VERSION
+
+StudyArgument = Annotated[str, typer.Argument(help="A study file, or a shipped name.")]
+TableArgument = Annotated[str, typer.Argument(help="A table file or folder, or a shipped name.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")
+]
+SolverOption = Annotated[str, typer.Option(help="mom (built in) or meep.")]
+AccuracyOption = Annotated[str, typer.Option(help="draft, normal or fine.")]
+FrequencyOption = Annotated[
+    str | None, typer.Option(help="Such as 1.6THz. Default: the middle of the band.")
+]
+ThetaOption = Annotated[str | None, typer.Option(help="The angle of incidence, such as 30deg.")]
+PolarizationOption = Annotated[str | None, typer.Option(help="TM or TE.")]
+WorkersOption = Annotated[int | None, typer.Option(min=1, help="Cores to use. Default: all.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+
+
+def make_app(summary: str) -> typer.Typer:
+    """A command group with plain help text and `--version`."""
+    app = typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    def show_version(wanted: bool) -> None:
+        if wanted:
+            print(VERSION)
+            raise typer.Exit
+
+    @app.callback()
+    def group(
+        version: bool = typer.Option(
+            False, "--version", callback=show_version, is_eager=True, help="Print the version."
+        ),
+    ) -> None:
+        """Options of the group itself."""
+
+    return app
+
+
+def run_app(app: typer.Typer) -> None:
+    """Run a command. Bad input exits with 2, other failures with 1, an interrupt with 130."""
+    # A polite kill unwinds like Ctrl-C, so that workers and partial files are cleaned up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except EmdesignError as error:
+        note(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        note("error: out of memory. Use fewer points or elements.")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def quantity_option(text: str, kind: str, option: str) -> float:
+    """Parse an option's quantity, naming the option in any error."""
+    try:
+        return parse_quantity(text, kind)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def note(message: str) -> None:
+    """One message on stderr."""
+    print(_printable(message), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {warning}")
+
+
+def emit(as_json: bool, document: Mapping[str, Any], lines: Iterable[str]) -> None:
+    """A command's result on stdout: `document` for programs, or `lines` for people."""
+    if as_json:
+        print(json.dumps(document, indent=2, allow_nan=False, default=_plain))
+    else:
+        print(_printable("\n".join(lines)))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere, a line on stderr every few seconds."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress as Bar
+
+        with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+
+    from time import monotonic
+
+    last = monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if monotonic() - last > 5:
+            last = monotonic()
+            note(f"{label}: {done} of {total}")
+
+    yield report
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _printable(text: str) -> str:
+    """Text from a user's file must not drive the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)

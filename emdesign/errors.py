@@ -1,0 +1,32 @@
+"""The errors that users meet. Each message gives the value, what is allowed and what to do."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class EmdesignError(Exception):
+    """Base of every error raised on purpose."""
+
+
+class InputError(EmdesignError, ValueError):
+    """Bad input: commands exit with 2."""
+
+
+class SolverError(EmdesignError, RuntimeError):
+    """A computation failed, or a program that it needs is missing: commands exit with 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or lists them all."""
+    names = list(choices)
+    nearest = get_close_matches(word.lower(), names, n=1, cutoff=0.6)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+def choose(word: str, choices: Iterable[str], what: str) -> str:
+    """The choice that `word` names, in any letter case."""
+    names = list(choices)
+    for name in names:
+        if name.lower() == word.strip().lower():
+            return name
+    raise InputError(f"unknown {what} '{word}'. {suggest(word, names)}")

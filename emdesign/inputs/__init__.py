@@ -1,0 +1,1 @@
+"""Reading what users write: quantities, text files, TOML settings and shipped names."""

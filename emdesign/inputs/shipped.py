@@ -1,0 +1,36 @@
+"""Shipped studies, tables and scenarios, found by their bare names."""
+
+from pathlib import Path
+from typing import Literal
+
+from emdesign.errors import InputError, suggest
+from emdesign.output import PathLike
+
+Shelf = Literal["study", "table", "scenario"]
+
+_FOLDERS = {"study": "sims", "table": "lib_tables", "scenario": "comm/scenarios"}
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries the folders inside the package; a checkout has them beside it.
+_ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
+
+
+def shipped(shelf: Shelf) -> dict[str, Path]:
+    """Every shipped file of one kind, by name."""
+    pattern = "*.csv" if shelf == "table" else "*.toml"
+    paths = sorted((_ROOT / _FOLDERS[shelf]).glob(pattern), key=lambda path: path.stem)
+    return {path.stem: path for path in paths}
+
+
+def locate(source: PathLike, shelf: Shelf) -> Path:
+    """The user's file if there is one, else the shipped file of that name, else their folder."""
+    path, names = Path(source), shipped(shelf)
+    try:
+        if not path.is_file() and str(source) in names:
+            return names[str(source)]
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+    raise InputError(
+        f"there is no file or shipped {shelf} called '{path}'. {suggest(path.stem, names)}"
+    )

@@ -1,0 +1,144 @@
+"""Quantities as text, to and from numbers."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal, DecimalException
+from functools import cache
+from typing import Any
+
+from emdesign.errors import InputError
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of quantity. `units` maps each customary unit to its size in the working unit."""
+
+    name: str
+    example: str
+    units: dict[str, Decimal]
+    pint_unit: str | None = None
+
+
+def _powers(**exponents: int) -> dict[str, Decimal]:
+    return {unit: Decimal(10) ** exponent for unit, exponent in exponents.items()}
+
+
+_DEGREE = Decimal(math.pi) / 180
+
+# Working units are SI, but eV for energy, dB for a ratio and dBm for a power.
+KINDS = {
+    kind.name: kind
+    for kind in [
+        Kind("length", "66 um", _powers(nm=-9, um=-6, mm=-3, m=0, km=3), "m"),
+        Kind("frequency", "1.6 THz", _powers(Hz=0, kHz=3, MHz=6, GHz=9, THz=12), "Hz"),
+        Kind("time", "1 ps", _powers(fs=-15, ps=-12, ns=-9, us=-6, ms=-3, s=0), "s"),
+        Kind("energy", "0.5 eV", _powers(eV=0), "eV"),
+        Kind("voltage", "5 V", _powers(V=0), "V"),
+        Kind("temperature", "300 K", _powers(K=0), "K"),
+        Kind("angle", "30 deg", {"deg": _DEGREE}, "rad"),
+        Kind("resistance", "100 ohm", _powers(ohm=0), "ohm"),
+        Kind("capacitance", "1 pF", _powers(fF=-15, pF=-12, nF=-9, uF=-6, F=0), "F"),
+        Kind("conductivity", "4.56e7 S/m", {"S/m": Decimal(1)}, "S/m"),
+        Kind("field", "10 MV/cm", {"MV/cm": Decimal(10) ** 8}, "V/m"),
+        Kind("density", "1e11 cm^-2", {"cm^-2": Decimal(10) ** 4}, "1/m**2"),
+        Kind("speed", "1e6 m/s", {"m/s": Decimal(1)}, "m/s"),
+        Kind("pressure", "1013.25 hPa", _powers(hPa=2), "Pa"),
+        Kind("mass density", "7.5 g/m^3", {"g/m^3": Decimal("0.001")}, "kg/m**3"),
+        Kind("attenuation", "0.2 /m", {"/m": Decimal(1)}, "1/m"),
+        Kind("power", "20 dBm", _powers(dBm=0), "dBm"),
+        Kind("ratio", "10 dB", _powers(dB=0)),
+    ]
+}
+
+# Spellings that are read but never written. Everything else goes to pint.
+_ALSO = {
+    "length": _powers(cm=-2, micron=-6, microns=-6),
+    "energy": _powers(meV=-3),
+    "voltage": _powers(mV=-3, kV=3),
+    "angle": {"°": _DEGREE, "degree": _DEGREE, "degrees": _DEGREE, "rad": Decimal(1)},
+    "resistance": {u: Decimal(1) for u in ("Ω", "ohms", "ohm/sq", "Ω/sq")} | _powers(kohm=3),
+    "attenuation": {"dB/m": Decimal(10).ln() / 10, "dB/km": Decimal(10).ln() / 10_000},
+    "ratio": _powers(dBi=0),
+}
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.S)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# pint evaluates expressions, so it only ever sees names with one-digit powers.
+_FACTOR = r"[^\W\d]{1,24}(?:\^?-?\d)?"
+_PLAIN_UNIT = re.compile(rf"(?:1?/)?°?{_FACTOR}(?:[/*]{_FACTOR}){{0,3}}")
+
+
+def parse_quantity(text: object, kind: str) -> float:
+    """The value of text such as "66 um", in the working unit of `kind`."""
+    spec = KINDS[kind]
+    advice = f'Write the {kind} with its unit, such as "{spec.example}".'
+    match = _QUANTITY.fullmatch(_normalise(str(text)))
+    if match is None:
+        raise InputError(f"{text!r} is not a number and a unit. {advice}")
+    digits, unit = match.groups()
+    if not unit:
+        raise InputError(f"{text} has no unit. {advice}")
+    if _THOUSANDS.fullmatch(digits):
+        raise InputError(
+            f"the comma in {text!r} is ambiguous. "
+            f"Write {digits.replace(',', '.')} or {digits.replace(',', '')}."
+        )
+    number = Decimal(digits.replace(",", "."))
+    sizes = {name.lower(): size for name, size in (spec.units | _ALSO.get(kind, {})).items()}
+    if unit.lower() in sizes:
+        # Decimal arithmetic makes "66 um" the same double as 66e-6.
+        value: float | None = float(number * sizes[unit.lower()])
+    else:
+        value = _convert_with_pint(float(number), unit, spec)
+    if value is None:
+        raise InputError(f"'{unit}' in {text!r} is not a unit of {kind}. {advice}")
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is out of range. {advice}")
+    return value
+
+
+def format_quantity(value: float, kind: str, digits: int | None = None) -> str:
+    """Text in a customary unit. Without `digits`, it parses back to exactly `value`."""
+    units = KINDS[kind].units
+    exact = Decimal(repr(float(value)))
+    fitting = [unit for unit, size in units.items() if size <= abs(exact)]
+    unit = fitting[-1] if fitting else next(iter(units))
+    try:
+        scaled = exact / units[unit]
+        for shown in [digits] if digits else range(1, 26):
+            rounded = Decimal(f"{scaled:.{shown}g}").normalize()
+            if float(rounded * units[unit]) == value:
+                break
+        return f"{rounded:f} {unit}" if -5 < rounded.adjusted() < 6 else f"{rounded:e} {unit}"
+    except DecimalException:
+        return f"{value} {unit}"
+
+
+def _normalise(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).strip()
+    return text.replace("μ", "u").replace("Μ", "u").replace("−", "-")
+
+
+def _convert_with_pint(number: float, unit: str, spec: Kind) -> float | None:
+    unit = unit.replace(" ", "").replace("**", "^")
+    if spec.pint_unit is None or not _PLAIN_UNIT.fullmatch(unit):
+        return None
+    unit = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", unit)
+    registry = _registry()
+    try:
+        quantity = registry.Quantity(number, "1" + unit if unit.startswith("/") else unit)
+        # pint counts a radian as 1, and would read "rad/s" as Hz and "%" as an angle.
+        if quantity.to_root_units().units != registry.get_root_units(spec.pint_unit)[1]:
+            return None
+        return float(quantity.to(spec.pint_unit).magnitude)
+    except Exception:  # pint raises many unrelated types for text that it cannot read
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

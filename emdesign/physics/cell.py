@@ -1,0 +1,47 @@
+"""The unit cell: a patterned sheet at z = 0, in a planar stack, lit from the air above."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A uniform dielectric."""
+
+    thickness: float  # [m]
+    permittivity: float
+    loss_tangent: float = 0.0
+
+    @property
+    def complex_permittivity(self) -> complex:
+        return self.permittivity * (1 - 1j * self.loss_tangent)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A metal film with air below it. Infinite conductivity is a perfect conductor."""
+
+    conductivity: float  # [S/m]
+    thickness: float  # [m]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The layers on each side, listed from the sheet outward. Without a ground, air is below."""
+
+    below: tuple[Layer, ...]
+    above: tuple[Layer, ...]
+    ground: Ground | None
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A centred rectangle of sheet. Along an axis where it fills the period, it is endless."""
+
+    size: tuple[float, float]  # [m], x by y
+    period: tuple[float, float]  # [m]
+    stack: Stack
+
+    @property
+    def endless(self) -> tuple[bool, bool]:
+        """(False, False) for a patch, (False, True) for a ribbon, (True, True) for a sheet."""
+        return self.size[0] >= self.period[0], self.size[1] >= self.period[1]

@@ -1,0 +1,60 @@
+"""The electrostatic gate: voltage, carrier density, Fermi level and field, each way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emdesign.arrays import RealArray
+from emdesign.physics.constants import ELEMENTARY_CHARGE, EPSILON_0
+from emdesign.physics.graphene import (
+    FERMI_VELOCITY,
+    density_from_fermi_level,
+    fermi_level_from_density,
+)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A parallel-plate gate. As in the paper, quantum capacitance is left out."""
+
+    thickness: float  # [m]
+    permittivity: float  # static
+    breakdown_field: float  # [V/m]
+    neutrality_voltage: float = 0.0  # [V]
+    residual_density: float = 0.0  # [1/m²]
+    fermi_velocity: float = FERMI_VELOCITY  # [m/s]
+
+    @property
+    def carriers_per_volt(self) -> float:
+        """[1/(m² V)]; the paper's α_c is its square."""
+        return EPSILON_0 * self.permittivity / (ELEMENTARY_CHARGE * self.thickness)
+
+    def density(self, voltage: ArrayLike) -> RealArray:
+        """Carrier density [1/m²]: the paper's equation 3."""
+        bias = np.asarray(voltage, dtype=float) - self.neutrality_voltage
+        return np.hypot(self.residual_density, self.carriers_per_volt * bias)
+
+    def fermi_level(self, voltage: ArrayLike) -> RealArray:
+        """|E_F| [eV] at a gate voltage."""
+        return fermi_level_from_density(self.density(voltage), self.fermi_velocity)
+
+    def voltage(self, fermi_level_ev: ArrayLike) -> RealArray:
+        """The voltage for a Fermi level, on the hole side for a negative one.
+
+        A level below the floor set by the residual density gives the neutrality voltage.
+        """
+        level = np.asarray(fermi_level_ev, dtype=float)
+        density = density_from_fermi_level(level, self.fermi_velocity)
+        induced = np.sqrt(np.maximum(density**2 - self.residual_density**2, 0))
+        return self.neutrality_voltage + np.sign(level) * induced / self.carriers_per_volt
+
+    def field(self, voltage: ArrayLike) -> RealArray:
+        """The field in the dielectric [V/m]."""
+        return np.abs(np.asarray(voltage, dtype=float)) / self.thickness
+
+    @property
+    def highest_fermi_level(self) -> float:
+        """The largest |E_F| [eV] that the dielectric survives."""
+        limit = self.breakdown_field * self.thickness
+        return float(self.fermi_level([-limit, limit]).max())

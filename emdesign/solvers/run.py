@@ -1,0 +1,74 @@
+"""Study in, table out."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emdesign.errors import SolverError, choose
+from emdesign.output import PathLike
+from emdesign.progress import Progress, silent
+from emdesign.solvers import SOLVERS
+from emdesign.solvers.cautions import cautions
+from emdesign.solvers.interface import ACCURACIES, Options
+from emdesign.study import StudyLike, load_study
+from emdesign.tables.table import Table
+from emdesign.version import VERSION
+
+CONVENTION = "exp(+jwt), co-polar tangential E at the plane of the sheet"
+
+
+def solver_version(solver: str) -> int:
+    """A number that changes whenever the solver's results do."""
+    return int(import_module(SOLVERS[choose(solver, SOLVERS, "solver")]).VERSION)
+
+
+def sweep(
+    study: StudyLike,
+    *,
+    solver: str = "mom",
+    accuracy: str = "normal",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    progress: Progress = silent,
+) -> Table:
+    """Solve a study for S11 at every point of its sweep.
+
+    `solver` is "mom" (built in) or "meep", and `accuracy` is "draft", "normal" or "fine".
+    Meep's runs are spread over `workers` cores or a Dask `scheduler`, and kept in a `cache` folder.
+    The table's metadata has the study and an `error_estimate`.
+    """
+    study = load_study(study)
+    solver = choose(solver, SOLVERS, "solver")
+    accuracy = choose(accuracy, ACCURACIES, "accuracy")
+    options = Options(accuracy, workers, scheduler, Path(cache) if cache else None, progress)
+    solution = import_module(SOLVERS[solver]).solve(study, options)
+    if not np.isfinite(solution.s11).all():
+        raise SolverError(f"the {solver} solver overflowed. Check the study's sizes and units.")
+
+    control, theta, polarization = np.meshgrid(
+        study.control, np.degrees(study.theta).round(10), study.sweep.polarization, indexing="ij"
+    )
+    axes = {study.control_name: control.ravel()}
+    metadata: dict[str, Any] = {
+        "origin": "simulated",
+        "convention": CONVENTION,
+        "emdesign_version": VERSION,
+        "solver": solver,
+        "solver_version": solver_version(solver),
+        "accuracy": accuracy,
+        "error_estimate": float(solution.error_estimate),
+    }
+    for name, values, count in [
+        ("theta_deg", theta, study.shape[2]),
+        ("polarization", polarization, study.shape[3]),
+    ]:
+        if count > 1:
+            axes[name] = values.ravel()
+        else:
+            metadata[name] = values.flat[0].item()
+    metadata |= {"solver_details": solution.details, "study": study.to_dict()}
+    s11 = solution.s11.reshape(study.shape[0], -1)
+    return Table(study.frequency, axes, s11, metadata, (*cautions(study), *solution.warnings))

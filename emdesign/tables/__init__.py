@@ -1,0 +1,1 @@
+"""The lookup table, its file format, and outside formats."""
