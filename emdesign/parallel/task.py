@@ -1,0 +1,49 @@
+"""How one task runs, wherever that is."""
+
+from collections.abc import Callable, Generator, Iterable
+from contextvars import ContextVar
+from typing import Protocol, TypeVar
+
+from emdesign.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+Outcomes = Generator[tuple[int, R | Exception], None, None]
+"""(index, the result or the exception), in order of completion."""
+
+inside_task = ContextVar("inside_task", default=False)
+
+
+class Pool(Protocol):
+    """Workers that serve any number of `run` calls, one after another."""
+
+    def run(self, function: Callable[[T], R], items: Iterable[T]) -> Outcomes[R]: ...
+
+    def close(self) -> None: ...
+
+
+def worker_count(workers: int | None) -> int:
+    """How many processes to use: all cores for None, but one inside a task."""
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    if inside_task.get():
+        return 1
+    if workers is not None:
+        return workers
+    from loky import cpu_count  # which knows of affinity and container limits
+
+    return int(cpu_count())
+
+
+def attempt(function: Callable[[T], R], item: T) -> R | Exception:
+    """Call `function` on one BLAS thread, so that its rounding is the same everywhere."""
+    from threadpoolctl import threadpool_limits
+
+    token = inside_task.set(True)
+    try:
+        with threadpool_limits(1):
+            return function(item)
+    except Exception as error:
+        return error
+    finally:
+        inside_task.reset(token)
