@@ -1,0 +1,189 @@
+"""What a table offers at one frequency, and how two tables differ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdesign.arrays import IndexArray, RealArray
+from emdesign.errors import InputError
+from emdesign.inputs.units import format_quantity
+from emdesign.report.display import html_table
+from emdesign.tables.load import TableLike, load_table
+from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg
+from emdesign.tables.naming import split_unit, state_label
+from emdesign.tables.table import States, Table
+
+SUMMARY_BITS = (1, 2, 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A table's figures at one frequency and incidence.
+
+    `efficiency_by_bits` and `chosen` (indices into `states`) have a key for each of 1, 2 and 3
+    bits that the table has enough states for.
+    """
+
+    states: States
+    phase_span_deg: float
+    min_magnitude: float
+    mean_magnitude: float
+    efficiency_db: float  # with every state
+    efficiency_by_bits: Mapping[int, float]  # [dB]
+    chosen: Mapping[int, IndexArray]
+
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, value) for people."""
+        controls = self.states.controls
+        weakest = state_label(controls, int(np.abs(self.states.s11).argmin()))
+        rows = [
+            ("frequency", format_quantity(self.states.frequency, "frequency", 6)),
+            ("states", f"{len(self.states)} of {', '.join(controls)}"),
+            ("phase span", f"{self.phase_span_deg:.1f}°"),
+            ("least |S11|", f"{self.min_magnitude:.3f} at {weakest}"),
+            ("mean |S11|", f"{self.mean_magnitude:.3f}"),
+            ("efficiency, all states", f"{self.efficiency_db:.2f} dB"),
+        ]
+        for bits, efficiency in self.efficiency_by_bits.items():
+            picks = "; ".join(state_label(controls, index) for index in self.chosen[bits])
+            rows.append((f"efficiency, {bits}-bit", f"{efficiency:.2f} dB with {picks}"))
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values, as `emdesign show --json` prints them."""
+        controls = self.states.controls
+        return {
+            "frequency_hz": self.states.frequency,
+            "control": self.states.control_name,
+            "states": len(self.states),
+            "phase_span_deg": self.phase_span_deg,
+            "min_magnitude": self.min_magnitude,
+            "mean_magnitude": self.mean_magnitude,
+            "efficiency_db": self.efficiency_db,
+            "quantized": [
+                {
+                    "bits": bits,
+                    "efficiency_db": efficiency,
+                    "controls": {n: v[self.chosen[bits]].tolist() for n, v in controls.items()},
+                }
+                for bits, efficiency in self.efficiency_by_bits.items()
+            ],
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"<Summary at {format_quantity(self.states.frequency, 'frequency', 6)}: "
+            f"span {self.phase_span_deg:.1f}°, mean |S11| {self.mean_magnitude:.3f}, "
+            f"efficiency {self.efficiency_db:.2f} dB>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table("Summary", (), self.rows())
+
+
+def summarize(table: TableLike, frequency: float | str | None = None) -> Summary:
+    """The figures of merit at a frequency ("1.6 THz", or Hz); by default the centre one.
+
+    Along one numeric control the phase span is that of the unwrapped phase. For named states or
+    two controls, it is the least arc that holds every state.
+    """
+    states = load_table(table).at(frequency)
+    ordered = len(states.controls) == 1 and states.control.dtype.kind == "f"
+    along = states.s11[np.argsort(states.control)] if ordered else states.s11
+    chosen = {b: best_states(states.s11, b) for b in SUMMARY_BITS if 2**b <= len(states)}
+    magnitude = np.abs(states.s11)
+    return Summary(
+        states,
+        phase_span_deg(along, ordered=ordered),
+        float(magnitude.min()),
+        float(magnitude.mean()),
+        efficiency_db(states.s11),
+        {bits: efficiency_db(states.s11[picks]) for bits, picks in chosen.items()},
+        chosen,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Biasing:
+    """How each of a table's columns is set. None where the table cannot tell."""
+
+    fermi_level_ev: RealArray | None
+    voltage_v: RealArray | None
+    breaks_down: NDArray[np.bool_] | None = (
+        None  # a flag for each column: the gate dielectric would fail
+    )
+
+
+def biasing(table: Table) -> Biasing:
+    """Each column's Fermi level and gate voltage, from its control and its study's gate.
+
+    Without a study, only the control itself is known: no gate is assumed.
+    """
+    control, unit = table.control, split_unit(table.control_name)[1]
+    if control.dtype.kind != "f" or unit not in ("V", "eV"):
+        return Biasing(None, None)
+    study = table.study
+    if study is None or study.sheet.model != "graphene":
+        return Biasing(control, None) if unit == "eV" else Biasing(None, control)
+    gate = study.bias_gate
+    level, voltage = (
+        (control, gate.voltage(control)) if unit == "eV" else (gate.fermi_level(control), control)
+    )
+    return Biasing(level, voltage, gate.field(voltage) > gate.breakdown_field)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Two tables' complex S11, over the states that they share and the band that both cover."""
+
+    max_abs_difference: float
+    rms_difference: float
+    frequencies: int
+    states: int
+    worst_frequency_hz: float
+    worst_state: str
+
+
+def compare(first: TableLike, second: TableLike) -> Difference:
+    """|S11 − S11′| at the coarser table's frequencies. States are matched, never interpolated."""
+    one, other = load_table(first), load_table(second)
+    units = [[split_unit(name)[1] for name in table.axes] for table in (one, other)]
+    if len(units[0]) != len(units[1]) or any(
+        a and b and a != b for a, b in zip(*units, strict=True)
+    ):
+        raise InputError(
+            f"the tables have different axes: {', '.join(one.axes)} and {', '.join(other.axes)}. "
+            "Compare tables with the same control, at one incidence."
+        )
+    columns = {key: index for index, key in enumerate(_state_keys(other))}
+    pairs = [(i, columns[key]) for i, key in enumerate(_state_keys(one)) if key in columns]
+    low = max(one.frequency[0], other.frequency[0]) * (1 - 1e-10)
+    high = min(one.frequency[-1], other.frequency[-1]) * (1 + 1e-10)
+    grids = [t.frequency[(t.frequency >= low) & (t.frequency <= high)] for t in (one, other)]
+    if not pairs or low > high:
+        missing = "frequency" if pairs else "state"
+        raise InputError(f"the tables have no {missing} in common. Compare tables that overlap.")
+    frequency = min((grid for grid in grids if len(grid)), key=len)
+    mine, theirs = np.array(pairs).T
+    error = np.abs(one.interpolate(frequency)[:, mine] - other.interpolate(frequency)[:, theirs])
+    row, column = np.unravel_index(error.argmax(), error.shape)
+    return Difference(
+        float(error.max()),
+        float(np.sqrt(np.mean(error**2))),
+        len(frequency),
+        len(pairs),
+        float(frequency[row]),
+        state_label(one.axes, mine[column]),
+    )
+
+
+def _state_keys(table: Table) -> list[tuple[str, ...]]:
+    """Each column's coordinates, equal for values that differ only by rounding."""
+    columns = [
+        [v.lower() if isinstance(v, str) else f"{v + 0.0:.9g}" for v in values.tolist()]
+        for values in table.axes.values()
+    ]
+    return list(zip(*columns, strict=True))
