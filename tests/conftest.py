@@ -63,3 +63,9 @@ def cli(tmp_path):
         return result
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Tests never read or fill the user's own cache."""
+    os.environ["EMDESIGN_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -31,6 +32,10 @@ WorkersOption = Annotated[int | None, typer.Option(min=1, help="Cores to use. De
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
 ]
+CacheOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep finished runs here, not in your own cache.")
+]
+NoCacheOption = Annotated[bool, typer.Option("--no-cache", help="Neither read nor keep runs.")]
 
 
 def make_app(summary: str) -> typer.Typer:
@@ -85,6 +90,19 @@ def quantity_option(text: str, kind: str, option: str) -> float:
         return parse_quantity(text, kind)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
+
+
+def cache_folder(cache: Path | None, no_cache: bool) -> Path | None:
+    """The folder that `--cache` and `--no-cache` ask for."""
+    from emdesign.cache import default_cache_folder
+
+    return None if no_cache else cache or default_cache_folder()
+
+
+def refuse_overwriting(output: Path, *inputs: str | Path) -> None:
+    """Refuse an output path that is one of the command's inputs."""
+    if output.exists() and any(Path(p).exists() and output.samefile(p) for p in inputs):
+        raise InputError(f"{output} is also an input, and would be lost. Write to another name.")
 
 
 def note(message: str) -> None:

@@ -1,0 +1,69 @@
+"""`emdesign sweep`."""
+
+from pathlib import Path
+from time import perf_counter
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.output import check_writable
+
+
+def command(
+    study: shell.StudyArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The table to write, as CSV.")
+    ] = None,
+    solver: shell.SolverOption = "mom",
+    accuracy: shell.AccuracyOption = "normal",
+    overrides: shell.SetOption = None,
+    workers: shell.WorkersOption = None,
+    scheduler: shell.SchedulerOption = None,
+    cache: shell.CacheOption = None,
+    no_cache: shell.NoCacheOption = False,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Solve a study for its S11 table.
+
+    Example: emdesign sweep paper --set cell.a=60um -o table.csv
+    """
+    from emdesign.solvers.run import solver_version, sweep
+    from emdesign.study import load_study
+
+    loaded = load_study(study, overrides or ())
+    if output is not None:
+        check_writable(output)
+        shell.refuse_overwriting(output, study)
+    solver_version(solver)  # imports the solver, so that the timing is of solving alone
+    with shell.progress_bar("Solving") as progress:
+        start = perf_counter()
+        table = sweep(
+            loaded,
+            solver=solver,
+            accuracy=accuracy,
+            workers=workers,
+            scheduler=scheduler,
+            cache=shell.cache_folder(cache, no_cache),
+            progress=progress,
+        )
+        seconds = perf_counter() - start
+    if output is not None:
+        table.save(output)
+    shell.warn(table.warnings)
+    error = table.metadata["error_estimate"]
+    document = {
+        "output": output,
+        "solver": table.metadata["solver"],
+        "accuracy": table.metadata["accuracy"],
+        "points": table.s11.size,
+        "solve_seconds": seconds,
+        "error_estimate": error,
+        "warnings": table.warnings,
+    }
+    lines = [
+        f"Solved {table.s11.size:,} points with {document['solver']} in {seconds:.3g} s. "
+        f"Estimated error in S11: {error:.2g}.",
+        f"Wrote {output}." if output else "Nothing was written: add -o TABLE.csv to keep it.",
+    ]
+    shell.emit(as_json, document, lines)

@@ -1,0 +1,4 @@
+"""The built-in full-wave solver: a spectral Galerkin method of moments.
+
+basis → harmonics → system → reduction → solver; `docs/solvers.md` explains each step.
+"""

@@ -1,0 +1,151 @@
+"""Solve a study, refining the current functions until two levels agree."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from emdesign.arrays import ComplexArray, RealArray
+from emdesign.errors import InputError
+from emdesign.physics.constants import ETA_0, SPEED_OF_LIGHT
+from emdesign.physics.stack import POLARIZATIONS, illuminate
+from emdesign.solvers.interface import Options, Solution
+from emdesign.solvers.mom.reduction import reaction
+from emdesign.solvers.mom.system import Degrees, Problem, System, count_unknowns
+from emdesign.study import Study
+
+VERSION = 1
+
+MAX_UNKNOWNS = 2500
+_MAX_DEGREE = 500
+_GROWTH = 1.45  # of the degree, from one level to the next
+_SAFETY = 2.0  # the error left after a level, as a multiple of that level's change
+_SUMMATION_ERROR = 5e-5  # of the harmonic sums, which both levels share
+_BAND_RATIO = 1.5
+_BLAS = ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What an accuracy setting means."""
+
+    target: float  # for the error estimate
+    degree: float  # of the first level
+    samples: int  # at which the reduced model is checked
+
+
+EFFORTS = {
+    "draft": Effort(target=0.05, degree=11, samples=16),
+    "normal": Effort(target=0.005, degree=19, samples=24),
+    "fine": Effort(target=0.0005, degree=30, samples=64),
+}
+
+
+def solve(study: Study, options: Options) -> Solution:
+    """S11 at every point of the study, with an error estimate from refinement."""
+    effort, cell = EFFORTS[options.accuracy], study.unit_cell
+    k0 = 2 * np.pi * study.frequency / SPEED_OF_LIGHT
+    impedance = study.sheet_impedance() / ETA_0
+    perfect = impedance[0] == 0
+    # The highest band comes first: it is the one that may be refused as too large.
+    parts = list(
+        product(
+            _bands(k0),
+            [np.flatnonzero(group) for group in (perfect, ~perfect) if group.any()],
+            enumerate(study.theta),
+            enumerate(study.sweep.polarization),
+        )
+    )
+    s11, error, unknowns = np.empty(study.shape, complex), 0.0, 0
+    # BLAS threads slow matrices this small, and would make the last digits depend on the machine.
+    with _BLAS.limit(limits=1):
+        for done, (band, states, (i, theta), (j, polarization)) in enumerate(parts, start=1):
+            problem = Problem(cell, k0[band], theta, polarization, bool(perfect[states[0]]))
+            part, part_error, size = refine(problem, impedance[band, states], effort)
+            s11[band, states, i, j] = part
+            error, unknowns = max(error, part_error), max(unknowns, size)
+            options.progress(done, len(parts))
+    warnings = []
+    if error > effort.target:
+        warnings.append(
+            f"The error estimate is {error:.2g}, above the {effort.target:g} that "
+            f"'{options.accuracy}' aims for, at the solver's largest size. Very narrow gaps, very "
+            "thin layers and nearly lossless sheets converge slowly."
+        )
+    return Solution(s11, error, {"unknowns": unknowns}, tuple(warnings))
+
+
+def refine(
+    problem: Problem, impedance: ComplexArray, effort: Effort
+) -> tuple[ComplexArray, float, int]:
+    """S11 (frequencies, states), its error estimate, and the most unknowns used."""
+    degrees = _first_degrees(problem, effort)
+    system = System(problem, degrees)
+    coarse = system.truncated(_scaled(degrees, 1 / _GROWTH))
+    tolerance, samples = 4 * effort.target, effort.samples
+    s11 = reflection(coarse, impedance, tolerance, samples - 3)
+    error = np.zeros(impedance.shape[1])
+    states = np.arange(len(error))
+    while True:
+        better = reflection(system, impedance[:, states], tolerance, samples)
+        error[states] = _SAFETY * np.abs(better - s11[:, states]).max(axis=0) + _SUMMATION_ERROR
+        s11[:, states] = better
+        states = np.flatnonzero(error > effort.target)
+        degrees = _scaled(degrees, _GROWTH)
+        if not len(states) or not _affordable(problem, degrees):
+            return s11, float(error.max()), system.far.shape[-1]
+        system = System(problem, degrees)
+        tolerance, samples = tolerance / 2, int(samples * _GROWTH)
+
+
+def reflection(
+    system: System, impedance: ComplexArray, tolerance: float, samples: int
+) -> ComplexArray:
+    """S11 of the bare stack, plus what the sheet's mean current radiates."""
+    problem = system.problem
+    wave = POLARIZATIONS.index(problem.polarization)
+    plane_wave = illuminate(
+        problem.cell.stack, problem.k0, (problem.k0 * np.sin(problem.theta)) ** 2
+    )
+    bare, field, air = (values[wave][:, None] for values in plane_wave)
+    coupling = field**2 / (2 * air)
+    scale = max(float(np.abs(coupling).max()), 0.1)
+    return bare - coupling * reaction(system, impedance, tolerance / scale, samples)
+
+
+def _bands(k0: RealArray) -> Iterator[slice]:
+    """Runs of frequencies narrow enough to interpolate across, from the highest down."""
+    stop = len(k0)
+    while stop:
+        start = int(np.searchsorted(k0, k0[stop - 1] / _BAND_RATIO))
+        yield slice(start, stop)
+        stop = start
+
+
+def _first_degrees(problem: Problem, effort: Effort) -> Degrees:
+    """Enough to follow the wave along the patch, and the charge beside a narrow gap."""
+    cell, degrees = problem.cell, []
+    for size, period in zip(cell.size, cell.period, strict=True):
+        if size >= period:
+            degrees.append(effort.degree)
+            continue
+        wave = _GROWTH * (problem.largest_wavenumber * size / 2 + 4)
+        degrees.append(max(effort.degree, wave, min(2 * np.sqrt(size / (period - size)), 40)))
+    result = degrees[0], degrees[1]
+    if not _affordable(problem, result):
+        raise InputError(
+            f"the patch is {problem.largest_wavenumber * max(cell.size) / (2 * np.pi):,.0f} "
+            f"wavelengths across in the densest layer, which needs more than the built-in solver's "
+            f"{MAX_UNKNOWNS:,} unknowns. Check the units of cell.a and sweep.frequency."
+        )
+    return result
+
+
+def _scaled(degrees: Degrees, factor: float) -> Degrees:
+    return degrees[0] * factor, degrees[1] * factor
+
+
+def _affordable(problem: Problem, degrees: Degrees) -> bool:
+    return max(degrees) <= _MAX_DEGREE and count_unknowns(problem, degrees) <= MAX_UNKNOWNS
