@@ -1,0 +1,93 @@
+"""`emdesign explore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import design_options as options
+from emdesign.cli import shell
+from emdesign.output import check_writable
+
+
+def command(
+    study: shell.StudyArgument,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="start:stop:points, start:stop:points:log, or a list with commas; repeatable.",
+        ),
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The folder for the data and plots.")
+    ] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(min=1, help="Try this many quasi-random designs, from ranges start:stop."),
+    ] = None,
+    seed: options.Seed = 0,
+    frequency: shell.FrequencyOption = None,
+    bits: options.Bits = 2,
+    min_gap: Annotated[
+        str | None, typer.Option(help="Skip designs with a narrower gap, such as 2um.")
+    ] = None,
+    max_fermi_level: options.MaxFermiLevel = None,
+    within_gate: options.WithinGate = False,
+    solver: shell.SolverOption = "mom",
+    accuracy: shell.AccuracyOption = "normal",
+    overrides: shell.SetOption = None,
+    workers: shell.WorkersOption = None,
+    scheduler: shell.SchedulerOption = None,
+    cache: shell.CacheOption = None,
+    no_cache: shell.NoCacheOption = False,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Sweep keys of a study, and rank the designs. A second run computes only what is missing.
+
+    Example: emdesign explore paper --vary cell.a=60um:68um:5 --vary cell.t=26um:38um:4 -o designs
+    """
+    from emdesign.explore.sweep import explore_designs
+    from emdesign.study import load_study
+
+    loaded = load_study(study, overrides or ())
+    if output is not None:
+        check_writable(output, folder=True)
+        shell.refuse_overwriting(output / "best.toml", study)
+    with shell.progress_bar("Designs") as progress:
+        found = explore_designs(
+            loaded,
+            vary,
+            samples=samples,
+            seed=seed,
+            frequency=frequency,
+            bits=bits,
+            min_gap=min_gap,
+            max_fermi_level=max_fermi_level,
+            within_gate=within_gate,
+            solver=solver,
+            accuracy=accuracy,
+            workers=workers,
+            scheduler=scheduler,
+            cache=shell.cache_folder(cache, no_cache),
+            progress=progress,
+        )
+    if output is not None:
+        from emdesign.report.explore_plots import fronts_figure, maps_figure
+        from emdesign.report.style import save_figure
+
+        found.save(output)
+        save_figure(maps_figure(found), output / "maps.png")
+        save_figure(fronts_figure(found), output / "front.png")
+    shell.warn(found.warnings)
+    document = found.to_dict() | {"output": output}
+    header, rows = found.leaders()
+    lines = [
+        "{designs} designs: {computed} computed and {cached} cached. "
+        "Also {skipped} skipped and {failed} failed.".format_map(document),
+        *options.aligned([header, *rows]),
+        f"Wrote {output}. Take a design out with `emdesign pick`."
+        if output
+        else "Nothing was written: add -o DIR to keep it.",
+    ]
+    shell.emit(as_json, document, lines)

@@ -1,0 +1,76 @@
+"""`emdesign tolerance`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import design_options as options
+from emdesign.cli import shell
+
+
+def command(
+    study: shell.StudyArgument,
+    spread: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=SIGMA", help="One standard deviation, such as 0.5um or 20%; repeatable."
+        ),
+    ],
+    frequency: options.Band = None,
+    bits: options.Bits = 2,
+    theta: options.Angles = None,
+    polarization: options.Polarizations = None,
+    min_efficiency: Annotated[
+        str | None, typer.Option(help="The pass mark, such as -4dB. Default: 1 dB under nominal.")
+    ] = None,
+    max_fermi_level: options.MaxFermiLevel = None,
+    within_gate: options.WithinGate = False,
+    samples: Annotated[int, typer.Option(min=1, help="Cells to draw.")] = 200,
+    seed: options.Seed = 0,
+    plot: Annotated[Path | None, typer.Option(help="Draw the yield, as PNG, SVG or PDF.")] = None,
+    accuracy: shell.AccuracyOption = "normal",
+    overrides: shell.SetOption = None,
+    workers: shell.WorkersOption = None,
+    scheduler: shell.SchedulerOption = None,
+    cache: shell.CacheOption = None,
+    no_cache: shell.NoCacheOption = False,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Efficiency and yield under fabrication spreads, with fixed and with recalibrated controls.
+
+    Example: emdesign tolerance paper --spread cell.a=0.5um --spread sheet.relaxation_time=20%
+    """
+    from emdesign.explore.tolerance import assess_tolerance
+    from emdesign.study import load_study
+
+    loaded = load_study(study, overrides or ())
+    if plot is not None:
+        from emdesign.report import style
+
+        style.check_plot_path(plot)
+    with shell.progress_bar("Cells") as progress:
+        tolerance = assess_tolerance(
+            loaded,
+            spread,
+            min_efficiency=min_efficiency,
+            samples=samples,
+            seed=seed,
+            frequency=frequency,
+            bits=bits,
+            theta=theta,
+            polarization=polarization,
+            max_fermi_level=max_fermi_level,
+            within_gate=within_gate,
+            accuracy=accuracy,
+            workers=workers,
+            scheduler=scheduler,
+            cache=shell.cache_folder(cache, no_cache),
+            progress=progress,
+        )
+    if plot is not None:
+        figure, (ax,) = style.panels()
+        tolerance.plot(ax)
+        style.save_figure(figure, plot)
+    shell.warn(tolerance.warnings)
+    shell.emit(as_json, tolerance.to_dict() | {"plot": plot}, options.aligned(tolerance.rows()))

@@ -1,0 +1,1 @@
+"""Many designs of one study: sweeps of its geometry, the best one, and tolerance."""

@@ -1,0 +1,72 @@
+"""The frequencies and incidences at which a design is judged."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.explore.variables import parse_extent
+from emdesign.inputs.schema import Range, axis_values
+from emdesign.inputs.units import format_quantity
+from emdesign.study import Study
+
+Frequencies = float | str | Sequence[str] | None
+"""Hz, "1.6 THz", a band as "1.55THz:1.65THz" or "1.55THz:1.65THz:5", or a list."""
+Angles = str | Sequence[str] | None
+Polarizations = str | Sequence[str] | None
+
+BAND_POINTS = 11
+ANGLE_POINTS = 4
+
+
+def at_conditions(
+    study: Study, frequency: Frequencies, theta: Angles = None, polarization: Polarizations = None
+) -> Study:
+    """The study at these conditions alone; by default its centre frequency and own incidences."""
+    if frequency is None:
+        frequency = centre_frequency(study)
+    if isinstance(frequency, int | float):
+        frequency = format_quantity(frequency, "frequency")
+    changes = {"sweep.frequency": _axis("--frequency", frequency, "frequency", BAND_POINTS)}
+    if theta is not None:
+        changes["sweep.theta"] = _axis("--theta", theta, "angle", ANGLE_POINTS)
+    if polarization is not None:
+        names = parse_extent("--polarization", polarization).values
+        changes["sweep.polarization"] = list(names)
+    return study.replace(changes)
+
+
+def centre_frequency(study: Study) -> float:
+    """The study's frequency nearest to the middle of its band [Hz]."""
+    frequency = study.frequency
+    return float(frequency[np.abs(frequency - (frequency[0] + frequency[-1]) / 2).argmin()])
+
+
+def covering(study: Study, wanted: RealArray) -> Study:
+    """The study with these among its frequencies. A band that misses them all moves to them."""
+    band = study.frequency
+    if wanted[-1] < band[0] or wanted[0] > band[-1]:
+        scale = (wanted[0] + wanted[-1]) / 2 / centre_frequency(study)
+        band = np.array([float(f"{value:.12g}") for value in band * scale] if band[1:].size else [])
+    new = [f for f in wanted if not np.isclose(band, f, rtol=1e-9, atol=0).any()]
+    band = np.sort(np.concatenate([band, new]))
+    if np.array_equal(band, study.frequency):
+        return study
+    return study.replace({"sweep.frequency": _written(band, "frequency")})
+
+
+def _axis(option: str, extent: Any, kind: str, points: int) -> Any:
+    variable = parse_extent(option, extent, kind)
+    if variable.continuous:
+        return _written(np.linspace(variable.values[0], variable.values[1], points), kind)
+    return _written(np.array(variable.values), kind)
+
+
+def _written(values: RealArray, kind: str) -> Any:
+    """An axis as a study file writes it: a range if the steps are even."""
+    even = axis_values(Range(values[0], values[-1], len(values)))
+    if len(values) > 2 and np.allclose(values, even, rtol=1e-10, atol=0):
+        start, stop = (format_quantity(value, kind) for value in values[[0, -1]])
+        return {"start": start, "stop": stop, "points": len(values)}
+    return [format_quantity(value, kind) for value in values]

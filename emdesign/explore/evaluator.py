@@ -1,0 +1,129 @@
+"""Solve and score many studies: from the cache where possible, and the rest in parallel."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from emdesign.cache import Cache
+from emdesign.errors import EmdesignError, SolverError, choose
+from emdesign.explore import figures
+from emdesign.explore.figures import Figures, Scorer
+from emdesign.output import PathLike
+from emdesign.parallel import Pool, open_pool
+from emdesign.solvers import SOLVERS
+from emdesign.solvers.interface import ACCURACIES, Options
+from emdesign.solvers.run import solver_version
+from emdesign.study import Study
+
+# A design takes these solvers long enough that they spread and cache its parts themselves.
+_SELF_SCHEDULING = ("meep",)
+
+Record = Callable[[int, Figures | Exception], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    study: Study
+    scorer: Scorer
+    solver: str
+    version: int
+    options: Options
+
+    @property
+    def key(self) -> list[object]:
+        solver = [self.solver, self.version, self.options.accuracy]
+        return ["design", figures.VERSION, repr(self.scorer), solver, self.study.to_dict()]
+
+
+def run_job(job: Job) -> Figures:
+    if solver_version(job.solver) != job.version:
+        raise SolverError(f"a worker has another version of the {job.solver} solver. Update it.")
+    solution = import_module(SOLVERS[job.solver]).solve(job.study, job.options)
+    if not np.isfinite(solution.s11).all():
+        raise SolverError(f"the {job.solver} solver overflowed. Check the sizes and units.")
+    result = job.scorer(job.study, solution.s11) | {"error_estimate": solution.error_estimate}
+    return result | ({"warnings": np.array(solution.warnings)} if solution.warnings else {})
+
+
+@dataclass
+class Evaluator:
+    """Counts the studies that it `computed`, and those that it found `cached`."""
+
+    pool: Pool
+    solver: str
+    options: Options
+    computed: int = 0
+    cached: int = 0
+
+    def run(
+        self,
+        studies: Iterable[tuple[int, Study]],
+        scorer: Scorer,
+        record: Record,
+        *,
+        accuracy: str | None = None,
+    ) -> None:
+        """Call `record(number, figures or the failure)` for each numbered study, in any order."""
+        cache = Cache(self.options.cache) if self.options.cache else None
+        spreads = self.solver in _SELF_SCHEDULING
+        options = self.options if spreads else Options(workers=1)
+        options = replace(options, accuracy=accuracy or self.options.accuracy)
+        version = solver_version(self.solver)
+        waiting: dict[int, tuple[int, object]] = {}
+
+        def missing() -> Iterator[Job]:
+            sent = 0
+            for number, study in studies:
+                job = Job(study, scorer, self.solver, version, options)
+                key = job.key if cache else None
+                if cache and (found := cache.get(key)) is not None:
+                    self.cached += 1
+                    record(number, found)
+                else:
+                    waiting[sent] = number, key
+                    sent += 1
+                    yield job
+
+        outcomes = _one_by_one(missing()) if spreads else self.pool.run(run_job, missing())
+        for index, outcome in outcomes:
+            number, key = waiting.pop(index)
+            if not isinstance(outcome, Exception):
+                self.computed += 1
+                if cache:
+                    cache.put(key, outcome)
+            record(number, outcome)
+
+    def one(self, study: Study, scorer: Scorer, *, accuracy: str | None = None) -> Figures:
+        """The figures of one study. Its failure is raised."""
+        outcomes: list[Figures | Exception] = []
+        self.run([(0, study)], scorer, lambda _, found: outcomes.append(found), accuracy=accuracy)
+        if isinstance(outcomes[0], Exception):
+            raise outcomes[0]
+        return outcomes[0]
+
+
+@contextmanager
+def open_evaluator(
+    solver: str, accuracy: str, workers: int | None, scheduler: str | None, cache: PathLike | None
+) -> Iterator[Evaluator]:
+    solver, accuracy = choose(solver, SOLVERS, "solver"), choose(accuracy, ACCURACIES, "accuracy")
+    options = Options(accuracy, workers, scheduler, Path(cache) if cache else None)
+    with open_pool(workers=workers, scheduler=scheduler) as pool:
+        yield Evaluator(pool, solver, options)
+
+
+def reason(error: Exception) -> str:
+    """Why a design has no result, in one sentence."""
+    return str(error) if isinstance(error, EmdesignError) else f"{type(error).__name__}: {error}"
+
+
+def _one_by_one(jobs: Iterable[Job]) -> Iterator[tuple[int, Figures | Exception]]:
+    for index, job in enumerate(jobs):
+        try:
+            yield index, run_job(job)
+        except Exception as error:
+            yield index, error

@@ -1,0 +1,143 @@
+"""The result of a search, and its check by Meep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.explore.figures import highest_gate_field
+from emdesign.explore.limits import with_controls
+from emdesign.explore.states import by_condition, worst_efficiency_db
+from emdesign.explore.variables import describe
+from emdesign.inputs.units import format_quantity
+from emdesign.output import PathLike, write_text
+from emdesign.progress import Progress, silent
+from emdesign.report.display import html_table
+from emdesign.solvers.run import sweep
+from emdesign.study import Study
+from emdesign.tables.naming import value_label
+
+MEEP_TOLERANCE = 0.05  # in complex S11
+
+
+@dataclass(frozen=True)
+class MeepCheck:
+    """Meep's view of the chosen states."""
+
+    efficiency_db: float
+    max_abs_difference: float  # from the built-in solver, in complex S11
+
+    @property
+    def agrees(self) -> bool:
+        return self.max_abs_difference <= MEEP_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """The winning design. Its figures come from the built-in solver at "fine"."""
+
+    study: Study  # over the original band
+    target: Study  # at only the frequencies where it was judged
+    settings: Mapping[str, Any]  # the varied keys
+    bits: int
+    efficiency_db: float  # the worst over `target`
+    controls: RealArray  # of the chosen states, in the unit of `study.control_name`
+    error_estimate: float
+    baseline_efficiency_db: float | None  # of the study as given, with the same states in reach
+    history: RealArray  # efficiency [dB] of each design tried, in order; −∞ if it had none
+    stop_reason: str
+    warnings: tuple[str, ...]
+    meep: MeepCheck | None = None
+
+    @property
+    def gate_field(self) -> float | None:
+        """The highest that a chosen state needs [V/m]; None if the sheet has no gate."""
+        field = highest_gate_field(self.target, np.searchsorted(self.target.control, self.controls))
+        return None if np.isnan(field) else field
+
+    def confirm(
+        self,
+        *,
+        accuracy: str = "normal",
+        workers: int | None = None,
+        scheduler: str | None = None,
+        cache: PathLike | None = None,
+        progress: Progress = silent,
+    ) -> "Optimum":
+        """A copy whose `meep` holds the chosen states as Meep solves them."""
+        study = with_controls(self.target, self.controls)
+        spread: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "cache": cache}
+        theirs = sweep(study, solver="meep", accuracy=accuracy, progress=progress, **spread).s11
+        difference = float(np.abs(theirs - sweep(study, accuracy="fine").s11).max())
+        check = MeepCheck(
+            worst_efficiency_db(by_condition(theirs.reshape(study.shape))), difference
+        )
+        doubt = (
+            f"Meep differs from the built-in solver by {difference:.3f} in S11, which is more than "
+            f"{MEEP_TOLERANCE}. Look at both with `emdesign validate` before you rely on this cell."
+        )
+        return replace(self, meep=check, warnings=self.warnings + (doubt,) * (not check.agrees))
+
+    def save(self, path: PathLike) -> None:
+        """Write the winning study, under a comment with its figures."""
+        headline = f"# Optimised for {self.bits} bits at {self._conditions()}.\n"
+        comment = "".join(f"# {label}: {text}\n" for label, text in self.rows()[1:3])
+        write_text(path, f"{headline}{comment}\n{self.study.to_toml()}")
+
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, text) for people."""
+        name = self.study.control_name
+        rows = [
+            ("Best design", describe(self.settings)),
+            ("Efficiency", f"{self.efficiency_db:.2f} dB"),
+            ("Controls", ", ".join(value_label(name, value) for value in self.controls)),
+            ("Judged at", f"{self.bits} bits, {self._conditions()}"),
+        ]
+        if (baseline := self.baseline_efficiency_db) is not None:
+            gain = f"{self.efficiency_db - baseline:+.2f} dB"
+            rows.append(("Gain", f"{gain} over the study as given ({baseline:.2f} dB)"))
+        if (field := self.gate_field) is not None:
+            rows.append(("Highest gate field", format_quantity(field, "field", 3)))
+        if self.meep:
+            within = f"S11 within {self.meep.max_abs_difference:.3f}"
+            rows.append(("Meep", f"{self.meep.efficiency_db:.2f} dB, {within}"))
+        return [*rows, ("Search", f"{len(self.history)} designs; {self.stop_reason}")]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `emdesign optimize --json` prints it."""
+        return {
+            "efficiency_db": self.efficiency_db,
+            "controls": self.controls.tolist(),
+            "control_name": self.study.control_name,
+            "settings": dict(self.settings),
+            "bits": self.bits,
+            "frequency_hz": self.target.frequency.tolist(),
+            "baseline_efficiency_db": self.baseline_efficiency_db,
+            "max_gate_field_v_per_m": self.gate_field,
+            "error_estimate": self.error_estimate,
+            "designs": len(self.history),
+            "stop_reason": self.stop_reason,
+            "meep": self.meep and vars(self.meep) | {"agrees": self.meep.agrees},
+            "warnings": list(self.warnings),
+        }
+
+    def _conditions(self) -> str:
+        def extent(values: RealArray, kind: str) -> str:
+            ends = np.unique(values[[0, -1]])
+            return " to ".join(format_quantity(end, kind, 6) for end in ends)
+
+        target = self.target
+        polarizations = " and ".join(target.sweep.polarization)
+        text = f"{extent(target.frequency, 'frequency')}, {extent(target.theta, 'angle')}"
+        worst = " (worst case)" if np.prod(target.shape) > len(target.control) else ""
+        return f"{text}, {polarizations}{worst}"
+
+    def __repr__(self) -> str:
+        return (
+            f"<Optimum: {describe(self.settings)}; {self.efficiency_db:.2f} dB, {self.bits} bits>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table("Optimised cell", [], self.rows())

@@ -1,0 +1,70 @@
+"""How far a fabricated value may lie from the one that was drawn."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from emdesign.errors import InputError
+from emdesign.explore.variables import (
+    NUMBER,
+    WORD,
+    Variable,
+    Vary,
+    assignments,
+    read_value,
+    setting_of,
+)
+from emdesign.study import Study
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One standard deviation of a normal law, or if `relative`, of a log-normal one."""
+
+    nominal: Variable  # its values are the study's: one, or x and y, which move together
+    sigma: float
+    relative: bool
+
+    @property
+    def label(self) -> str:
+        size = f"{100 * self.sigma:g} %" if self.relative else self.nominal.setting(self.sigma)
+        return f"{self.nominal.key} ± {size}"
+
+    def setting(self, deviations: float) -> Any:
+        """The key's value, this many standard deviations from the study's."""
+        step = self.sigma * deviations
+        moved = [v * math.exp(step) if self.relative else v + step for v in self.nominal.values]
+        written = [self.nominal.setting(float(f"{value:.12g}")) for value in moved]
+        return written if len(written) > 1 else written[0]
+
+
+def parse_spreads(study: Study, spreads: Vary) -> tuple[Spread, ...]:
+    """The spreads that `--spread cell.a=0.5um` and `--spread cell.t=2%` describe."""
+    parsed = []
+    for key, text in assignments(spreads, "cell.a=0.5um"):
+        try:
+            parsed.append(_parse(study, key, str(text).strip().removeprefix("±")))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    return tuple(parsed)
+
+
+def _parse(study: Study, key: str, text: str) -> Spread:
+    section, given = key.split(".")[0], setting_of(study, key)
+    if section == "sweep":
+        raise InputError("the sweep is not fabricated. Give the spread of a size or a material.")
+    if section == "gate" and study.control_key != "gate_voltage":
+        raise InputError("the gate changes S11 only in a study that sweeps gate_voltage. Sweep it.")
+    if given is None:
+        raise InputError("the study has no such value. Check the key, or give it one with --set.")
+    items = given if isinstance(given, list) else [given]
+    if any(isinstance(item, dict) or read_value(item)[0] == WORD for item in items):
+        raise InputError("this is not a number. Give the spread of a size or a material's value.")
+    kinds, values = zip(*map(read_value, items), strict=True)
+    relative = text.endswith("%")
+    kind, sigma = read_value(text.removesuffix("%"), None if relative else kinds[0])
+    if kind != (NUMBER if relative else kinds[0]) or sigma < 0 or (relative and sigma > 500):
+        raise InputError(f"'{text}' is not a spread of {items[0]}. Give a like value, or 5%.")
+    if relative and not any(values):
+        raise InputError("a percentage of zero is no spread. Give an absolute one.")
+    return Spread(Variable(key, kinds[0], values), sigma / 100 if relative else sigma, relative)

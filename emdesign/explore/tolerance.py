@@ -1,0 +1,190 @@
+"""Efficiency and yield when the cell is not made exactly as drawn."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.errors import InputError
+from emdesign.explore import sampling
+from emdesign.explore.conditions import Angles, Frequencies, Polarizations, at_conditions
+from emdesign.explore.evaluator import open_evaluator, reason
+from emdesign.explore.figures import Efficiency, Figures
+from emdesign.explore.limits import read_limits, read_option
+from emdesign.explore.spreads import parse_spreads
+from emdesign.explore.variables import Vary, apply_settings
+from emdesign.inputs.schema import Measure
+from emdesign.output import PathLike
+from emdesign.progress import Progress, silent
+from emdesign.report.display import html_table
+from emdesign.solvers.cautions import cautions
+from emdesign.study import Study, StudyLike, load_study
+from emdesign.tables.merit import state_count
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DEFAULT_MARGIN_DB = 1.0
+MODES = ("fixed", "recalibrated")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tolerance:
+    """Efficiency [dB] of each drawn cell; NaN where it is impossible or could not be solved."""
+
+    bits: int
+    nominal_efficiency_db: float
+    min_efficiency_db: float  # a cell that reaches this counts toward the yield
+    controls: RealArray  # the nominal cell's
+    fixed: RealArray  # at those controls
+    recalibrated: RealArray  # at each cell's own best controls
+    sensitivity: Mapping[str, RealArray]  # change [dB] at fixed controls, at −σ and +σ of one key
+    warnings: tuple[str, ...]
+
+    def statistics(self, mode: str) -> dict[str, Any]:
+        """Of "fixed" or "recalibrated". A cell with no result counts against the yield."""
+        from scipy.stats import binomtest
+
+        values = {"fixed": self.fixed, "recalibrated": self.recalibrated}[mode]
+        passed = int(np.count_nonzero(values >= self.min_efficiency_db))
+        low, median = np.nanpercentile(values, [5, 50])
+        return {
+            "yield": passed / len(values),
+            "yield_ci95": list(map(float, binomtest(passed, len(values)).proportion_ci())),
+            "mean_efficiency_db": float(np.nanmean(values)),
+            "median_efficiency_db": float(median),
+            "p5_efficiency_db": float(low),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `emdesign tolerance --json` prints it."""
+        return {
+            "nominal_efficiency_db": self.nominal_efficiency_db,
+            "min_efficiency_db": self.min_efficiency_db,
+            "bits": self.bits,
+            "controls": self.controls.tolist(),
+            "samples": len(self.fixed),
+            "unsolved": int(np.isnan(self.fixed).sum()),
+            **{mode: self.statistics(mode) for mode in MODES},
+            "sensitivity_db": {
+                label: [None if np.isnan(change) else float(change) for change in changes]
+                for label, changes in self.sensitivity.items()
+            },
+            "warnings": list(self.warnings),
+        }
+
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, text) for people."""
+        rows = [
+            ("Nominal", f"{self.nominal_efficiency_db:.2f} dB at {self.bits} bits"),
+            ("Pass mark", f"{self.min_efficiency_db:.2f} dB, over {len(self.fixed)} cells"),
+        ]
+        for mode in MODES:
+            found = self.statistics(mode)
+            low, high = found["yield_ci95"]
+            text = (
+                f"yield {found['yield']:.1%} ({low:.1%} to {high:.1%}), "
+                f"median {found['median_efficiency_db']:.2f} dB, "
+                f"5th percentile {found['p5_efficiency_db']:.2f} dB"
+            )
+            rows.append((f"Controls {mode}", text))
+        for label, changes in self.sensitivity.items():
+            less, more = ("no cell" if np.isnan(c) else f"{c:+.2f} dB" for c in changes)
+            rows.append((label, f"{less} below, {more} above"))
+        return rows
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Yield against the pass mark."""
+        from emdesign.report.explore_plots import plot_yield
+
+        return plot_yield(self, ax=ax)
+
+    def __repr__(self) -> str:
+        fixed, recalibrated = (self.statistics(mode)["yield"] for mode in MODES)
+        return f"<Tolerance: yield {fixed:.0%} at fixed controls, {recalibrated:.0%} recalibrated>"
+
+    def _repr_html_(self) -> str:
+        return html_table("Tolerance", [], self.rows())
+
+
+def assess_tolerance(
+    study: StudyLike,
+    spreads: Vary,
+    *,
+    frequency: Frequencies = None,
+    bits: int = 2,
+    theta: Angles = None,
+    polarization: Polarizations = None,
+    min_efficiency: str | None = None,
+    max_fermi_level: str | None = None,
+    within_gate: bool = False,
+    samples: int = 200,
+    seed: int = 0,
+    accuracy: str = "normal",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: PathLike | None = None,
+    progress: Progress = silent,
+) -> Tolerance:
+    """Draw `samples` cells around a study, and score each at fixed and at recalibrated controls.
+
+    `spreads` gives standard deviations: `{"cell.a": "0.5 um", "sheet.relaxation_time": "20%"}`.
+    Each draw stands for a whole surface of like cells. It passes if it reaches `min_efficiency`
+    ("-4 dB"), by default 1 dB under the nominal cell. Other options are as in `optimize_design`.
+    """
+    sampling.check_count(samples)
+    mark = read_option(min_efficiency, Measure("ratio", below=0), "--min-efficiency")
+    nominal = at_conditions(load_study(study), frequency, theta, polarization)
+    nominal = read_limits(None, max_fermi_level, within_gate).reachable(nominal)
+    state_count(bits, len(nominal.control))
+    laws = parse_spreads(nominal, spreads)
+    alone = np.kron(np.eye(len(laws)), [[-1], [1]])
+    deviations = np.vstack([sampling.generator(seed).normal(size=(samples, len(laws))), alone])
+    scores = np.full((len(deviations), 2), np.nan)
+    lost: dict[int, str] = {}
+    done = 0
+
+    def record(number: int, outcome: Figures | Exception) -> None:
+        nonlocal done
+        if isinstance(outcome, Exception):
+            lost[number] = reason(outcome)
+        else:
+            scores[number] = outcome["held"], outcome["best"]
+        progress(done := done + 1, len(deviations))
+
+    def cells() -> Iterator[tuple[int, Study]]:
+        for number, row in enumerate(deviations):
+            try:
+                changes = {s.nominal.key: s.setting(z) for s, z in zip(laws, row, strict=True)}
+                cell = apply_settings(nominal, changes)
+            except InputError as error:
+                record(number, error)
+            else:
+                yield number, cell
+
+    with open_evaluator("mom", accuracy, workers, scheduler, cache) as evaluator:
+        found = evaluator.one(nominal, Efficiency(bits))
+        evaluator.run(cells(), Efficiency(bits, tuple(found["states"].tolist())), record)
+
+    warnings = [*cautions(nominal), *map(str, found.get("warnings", ()))]
+    if missing := int(np.isnan(scores[:samples, 0]).sum()):
+        if missing == samples:
+            raise InputError(f"no drawn cell has a result: {lost[0]} Or narrow the spreads.")
+        warnings.append(
+            f"{missing} of {samples} cells are impossible or could not be solved. They count "
+            f"against the yield, but not in the percentiles. The first: {lost[min(lost)]}"
+        )
+    efficiency = float(found["best"])
+    changes = scores[samples:, 0].reshape(-1, 2) - efficiency
+    return Tolerance(
+        bits=bits,
+        nominal_efficiency_db=efficiency,
+        min_efficiency_db=efficiency - DEFAULT_MARGIN_DB if mark is None else mark,
+        controls=nominal.control[found["states"]],
+        fixed=scores[:samples, 0],
+        recalibrated=scores[:samples, 1],
+        sensitivity={law.label: change for law, change in zip(laws, changes, strict=True)},
+        warnings=tuple(warnings),
+    )
