@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from emdesign.arrays import ComplexArray, RealArray
 from emdesign.errors import InputError, choose
@@ -25,11 +25,12 @@ from emdesign.output import PathLike
 from emdesign.physics import graphene
 from emdesign.physics.cell import Cell, Ground, Layer, Stack
 from emdesign.physics.gate import Gate
-from emdesign.physics.materials import DIELECTRICS, METALS
+from emdesign.physics.materials import DIELECTRICS, METALS, Dielectric
 from emdesign.physics.stack import POLARIZATIONS
 
 MAX_POINTS = 5_000_000
 _BYTES_PER_ROW = 100
+_DEFAULT_SUBSTRATE = Dielectric(3.75, 0.0, loss_valid_to=math.inf)
 
 _SIZE = Measure("length", above=0, below=1e3)
 Length = Annotated[float, _SIZE.one()]
@@ -91,11 +92,11 @@ class DielectricSection(Section):
     loss_tangent: Annotated[Number, Field(ge=0, le=1e6)] | None = None
 
     def layer(self, thickness: float) -> Layer:
-        permittivity, loss = DIELECTRICS[self.material] if self.material else (3.75, 0.0)
+        named = DIELECTRICS[self.material] if self.material else _DEFAULT_SUBSTRATE
         return Layer(
             thickness,
-            permittivity if self.permittivity is None else self.permittivity,
-            loss if self.loss_tangent is None else self.loss_tangent,
+            named.permittivity if self.permittivity is None else self.permittivity,
+            named.loss_tangent if self.loss_tangent is None else self.loss_tangent,
         )
 
 
@@ -112,6 +113,11 @@ class LayerSection(DielectricSection):
 class GroundSection(Section):
     material: Annotated[str, one_of(*METALS, "pec", "none", what="material")] = "gold"
     conductivity: Annotated[float, Measure("conductivity", above=0, below=1e30).one()] | None = None
+
+    @field_validator("material", mode="before")
+    @classmethod
+    def _accept_american_spelling(cls, name: Any) -> Any:
+        return "aluminium" if str(name).lower() == "aluminum" else name
 
     @model_validator(mode="after")
     def _check_conductivity(self) -> Self:

@@ -1,19 +1,25 @@
 """What every command shares: options, output streams, progress and exit codes."""
 
 import json
+import math
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from emdesign.errors import EmdesignError, InputError
+from emdesign.inputs.shipped import Shelf, describe, shipped
 from emdesign.inputs.units import parse_quantity
+from emdesign.output import write_text
 from emdesign.progress import Progress
 from emdesign.version import VERSION
+
+if TYPE_CHECKING:
+    from emdesign.tables.table import Table
 
 StudyArgument = Annotated[str, typer.Argument(help="A study file, or a shipped name.")]
 TableArgument = Annotated[str, typer.Argument(help="A table file or folder, or a shipped name.")]
@@ -92,6 +98,14 @@ def quantity_option(text: str, kind: str, option: str) -> float:
         raise InputError(f"{option}: {error}") from None
 
 
+def open_table(source: str, theta: str | None, polarization: str | None) -> "Table":
+    """A table argument, at the incidence that `--theta` and `--polarization` ask for."""
+    from emdesign.tables.load import load_table
+
+    angle = None if theta is None else math.degrees(quantity_option(theta, "angle", "--theta"))
+    return load_table(source).select(None if angle is None else round(angle, 10), polarization)
+
+
 def cache_folder(cache: Path | None, no_cache: bool) -> Path | None:
     """The folder that `--cache` and `--no-cache` ask for."""
     from emdesign.cache import default_cache_folder
@@ -105,6 +119,27 @@ def refuse_overwriting(output: Path, *inputs: str | Path) -> None:
         raise InputError(f"{output} is also an input, and would be lost. Write to another name.")
 
 
+def write_starter(template: Path, output: Path) -> None:
+    """Copy a commented starter file, never over one that exists."""
+    if output.exists():
+        raise InputError(f"{output} already exists. Give another name, or remove it first.")
+    write_text(output, template.read_text(encoding="utf-8"))
+
+
+def list_shipped(as_json: bool, *shelves: Shelf) -> None:
+    """Print the shipped names of these kinds, each with its description."""
+    found = {
+        shelf: {name: describe(path) for name, path in shipped(shelf).items()} for shelf in shelves
+    }
+    lines = []
+    for shelf, names in found.items():
+        lines += [
+            f"Shipped {shelf} names:",
+            *aligned((f"  {n}", text) for n, text in names.items()),
+        ]
+    emit(as_json, {str(shelf): names for shelf, names in found.items()}, lines)
+
+
 def note(message: str) -> None:
     """One message on stderr."""
     print(_printable(message), file=sys.stderr)
@@ -113,6 +148,13 @@ def note(message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         note(f"warning: {warning}")
+
+
+def aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
+    """(label, text) pairs as lines with the texts in one column."""
+    pairs = list(rows)
+    width = max((len(label) for label, _ in pairs), default=0)
+    return [f"{label:<{width}}  {text}" for label, text in pairs]
 
 
 def emit(as_json: bool, document: Mapping[str, Any], lines: Iterable[str]) -> None:

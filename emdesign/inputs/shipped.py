@@ -1,5 +1,6 @@
 """Shipped studies, tables and scenarios, found by their bare names."""
 
+import tomllib
 from pathlib import Path
 from typing import Literal
 
@@ -19,6 +20,19 @@ def shipped(shelf: Shelf) -> dict[str, Path]:
     pattern = "*.csv" if shelf == "table" else "*.toml"
     paths = sorted((_ROOT / _FOLDERS[shelf]).glob(pattern), key=lambda path: path.stem)
     return {path.stem: path for path in paths}
+
+
+def describe(path: Path) -> str:
+    """One line about a shipped file: its first comment, or the command that makes a table."""
+    if path.suffix == ".csv":
+        return f"made by: {table_recipes()[path.stem]}"
+    with path.open(encoding="utf-8") as file:
+        return file.readline().lstrip("#").strip()
+
+
+def table_recipes() -> dict[str, str]:
+    """The command that makes each shipped table, in the order to run them, without its `-o`."""
+    return tomllib.loads((_ROOT / _FOLDERS["table"] / "recipes.toml").read_text(encoding="utf-8"))
 
 
 def locate(source: PathLike, shelf: Shelf) -> Path:

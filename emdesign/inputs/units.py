@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from decimal import Decimal, DecimalException
+from decimal import Decimal
 from functools import cache
 from typing import Any
 
@@ -54,7 +54,7 @@ KINDS = {
 
 # Spellings that are read but never written. Everything else goes to pint.
 _ALSO = {
-    "length": _powers(cm=-2, micron=-6, microns=-6),
+    "length": _powers(cm=-2, micron=-6, microns=-6) | {"mil": Decimal("25.4e-6")},
     "energy": _powers(meV=-3),
     "voltage": _powers(mV=-3, kV=3),
     "angle": {"°": _DEGREE, "degree": _DEGREE, "degrees": _DEGREE, "rad": Decimal(1)},
@@ -102,18 +102,16 @@ def parse_quantity(text: object, kind: str) -> float:
 def format_quantity(value: float, kind: str, digits: int | None = None) -> str:
     """Text in a customary unit. Without `digits`, it parses back to exactly `value`."""
     units = KINDS[kind].units
+    if not math.isfinite(value):
+        return f"{value} {next(iter(units))}"
     exact = Decimal(repr(float(value)))
     fitting = [unit for unit, size in units.items() if size <= abs(exact)]
     unit = fitting[-1] if fitting else next(iter(units))
-    try:
-        scaled = exact / units[unit]
-        for shown in [digits] if digits else range(1, 26):
-            rounded = Decimal(f"{scaled:.{shown}g}").normalize()
-            if float(rounded * units[unit]) == value:
-                break
-        return f"{rounded:f} {unit}" if -5 < rounded.adjusted() < 6 else f"{rounded:e} {unit}"
-    except DecimalException:
-        return f"{value} {unit}"
+    for shown in [digits] if digits else range(1, 26):
+        rounded = Decimal(f"{exact / units[unit]:.{shown}g}").normalize()
+        if float(rounded * units[unit]) == value:
+            break
+    return f"{rounded:f} {unit}" if -5 < rounded.adjusted() < 6 else f"{rounded:e} {unit}"
 
 
 def _normalise(text: str) -> str:

@@ -12,6 +12,7 @@ from emdesign.physics.constants import BOLTZMANN, ELEMENTARY_CHARGE, HBAR
 
 FERMI_VELOCITY = 1.0e6  # m/s
 UNIVERSAL_CONDUCTIVITY = ELEMENTARY_CHARGE**2 / (4 * HBAR)  # S
+_STEP_WIDTH = 25.0  # in kT; beyond it the Fermi function is flat
 
 
 def drude_weight(fermi_level_ev: ArrayLike, temperature: float) -> RealArray:
@@ -35,18 +36,28 @@ def interband_conductivity(
 ) -> ComplexArray:
     """The collisionless interband term [S] at finite temperature, shape (frequencies, levels).
 
-    σ/σ₀ = H(w) + j(2w/π)·∫ (H(w) − H(ε))/(ε² − w²) dε, with w = ħω/2 and H = f(−ε) − f(ε).
-    H is a step at ε = |μ| smoothed by −∂f/∂μ, so the integral is the zero-temperature logarithm
-    averaged over that kernel, which sums to digamma functions.
+    σ/σ₀ = H(w) + (j/π)·∫₀^∞ H(ε)·[1/(ε − w) − 1/(ε + w)] dε, where w = ħω/2 and H = f(−ε) − f(ε).
+    H steps from 0 to 1 at |E_F|. Only that step is integrated numerically, with the pole taken out.
     """
-    from scipy.special import expit, psi
-
     thermal = BOLTZMANN * temperature
     half_photon = np.pi * HBAR * frequency[:, None] / thermal
     level = np.abs(fermi_level_ev) * ELEMENTARY_CHARGE / thermal
-    blocking = expit(half_photon + level) - expit(level - half_photon)
-    upper, lower = (psi(0.5 + 0.5j * (level + sign * half_photon) / np.pi).real for sign in (1, -1))
-    return np.asarray(UNIVERSAL_CONDUCTIVITY * (blocking + 1j * (upper - lower) / np.pi))
+    low, high = np.maximum(level - _STEP_WIDTH, 0), level + _STEP_WIDTH
+
+    def allowed(energy: RealArray) -> RealArray:
+        return (np.tanh((energy + level) / 2) + np.tanh((energy - level) / 2)) / 2
+
+    def principal_value(pole: RealArray) -> RealArray:
+        at_pole = allowed(pole)
+        to_low, to_high = (np.log(np.abs(end - pole) + 1e-300) for end in (low, high))
+        total = at_pole * (to_high - to_low) - to_high
+        for node, weight in zip(*np.polynomial.legendre.leggauss(96), strict=True):
+            energy = low + (high - low) * (node + 1) / 2
+            total += weight * (high - low) / 2 * (allowed(energy) - at_pole) / (energy - pole)
+        return np.asarray(total)
+
+    reactive = (principal_value(half_photon) - principal_value(-half_photon)) / np.pi
+    return np.asarray(UNIVERSAL_CONDUCTIVITY * (allowed(half_photon) + 1j * reactive))
 
 
 def fermi_level_from_density(density: ArrayLike, velocity: float = FERMI_VELOCITY) -> RealArray:

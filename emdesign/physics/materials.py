@@ -1,16 +1,25 @@
-"""Named materials. `docs/studies.md` gives the source and range of each value."""
+"""Named materials at room temperature. `docs/studies.md` gives the source of each value."""
 
-DIELECTRICS: dict[str, tuple[float, float]] = {
-    # name: (relative permittivity, loss tangent)
-    "fused-quartz": (3.81, 0.004),
-    "crystal-quartz": (4.44, 0.0005),
-    "silicon": (11.68, 0.0001),
-    "alumina": (9.3, 0.004),
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Dielectric:
+    permittivity: float
+    loss_tangent: float
+    loss_valid_to: float  # [Hz]; above this the real loss is higher than the one given
+
+
+DIELECTRICS = {
+    "fused-quartz": Dielectric(3.8, 1.5e-4, loss_valid_to=100e9),
+    "crystal-quartz": Dielectric(2.106**2, 0.0, loss_valid_to=100e9),
+    "silicon": Dielectric(3.4162**2, 4e-5, loss_valid_to=2.55e12),
+    "alumina": Dielectric(9.9, 1e-4, loss_valid_to=100e9),
 }
 
-METALS: dict[str, float] = {
-    # name: conductivity [S/m]
+METALS = {
+    # conductivity [S/m]
     "gold": 4.56e7,
-    "copper": 5.96e7,
-    "aluminium": 3.77e7,
+    "copper": 1 / 1.68e-8,
+    "aluminium": 1 / 2.82e-8,
 }

@@ -5,11 +5,12 @@ transverse wavenumber) broadcast together. Every result has a leading axis: TM, 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emdesign.arrays import ComplexArray
+from emdesign.arrays import ComplexArray, RealArray
 from emdesign.physics.cell import Layer, Stack
 from emdesign.physics.constants import ETA_0
 
@@ -100,10 +101,21 @@ def illuminate(
     return reflection * advance**2, (1 + reflection) * transfer * advance, air
 
 
-def uniform_sheet_reflection(
-    stack: Stack, k0: ArrayLike, kt2: ArrayLike, sheet_impedance: ArrayLike
-) -> ComplexArray:
-    """S11 with an unpatterned sheet of the given impedance [ohm]."""
-    bare, field, air = illuminate(stack, k0, kt2)
-    current = field / (sheet_plane_impedance(stack, k0, kt2) + np.asarray(sheet_impedance) / ETA_0)
-    return bare - field * current / (2 * air)
+@dataclass(frozen=True, eq=False)
+class SheetPort:
+    """The stack as the sheet sees it under one plane wave: a source behind an impedance."""
+
+    bare: ComplexArray  # S11 without the sheet
+    coupling: ComplexArray  # the fall in S11 for each unit of mean current per driving field
+    impedance: ComplexArray  # [η₀]
+
+    def reflection(self, admittance: ComplexArray) -> ComplexArray:
+        """S11 with a uniform sheet of this admittance [1/η₀]."""
+        return self.bare - self.coupling * admittance / (1 + self.impedance * admittance)
+
+
+def sheet_port(stack: Stack, k0: RealArray, theta: float, polarization: str) -> SheetPort:
+    """The port at each `k0`, for a wave at `theta` [rad]."""
+    wave, kt2 = POLARIZATIONS.index(polarization), (k0 * np.sin(theta)) ** 2
+    bare, field, air = (values[wave] for values in illuminate(stack, k0, kt2))
+    return SheetPort(bare, field**2 / (2 * air), sheet_plane_impedance(stack, k0, kt2)[wave])

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emdesign.arrays import RealArray
 from emdesign.inputs.units import format_quantity
 from emdesign.physics.constants import SPEED_OF_LIGHT
+from emdesign.physics.materials import DIELECTRICS
 from emdesign.study import Study
 
 ORDINARY_RELAXATION_TIME = 0.2e-12  # s; large-area CVD graphene is near half of this
@@ -21,6 +23,7 @@ def cautions(study: Study) -> Iterator[str]:
                 "is beyond ordinary CVD graphene (about 0.1 ps), and the phase span depends on it. "
                 "Check with --set sheet.relaxation_time=0.1ps."
             )
+    yield from _material_cautions(study)
     onset = grating_lobe_frequency(study)
     if study.frequency[-1] >= onset:
         yield (
@@ -29,7 +32,7 @@ def cautions(study: Study) -> Iterator[str]:
         )
 
 
-def gate_voltages(study: Study) -> np.ndarray:
+def gate_voltages(study: Study) -> RealArray:
     """The gate voltage of each state of a graphene study."""
     by_voltage = study.control_key == "gate_voltage"
     return study.control if by_voltage else study.bias_gate.voltage(study.control)
@@ -56,3 +59,14 @@ def _gate_cautions(study: Study) -> Iterator[str]:
     floor = float(gate.fermi_level(gate.neutrality_voltage))
     if (np.abs(study.fermi_level()) < floor * (1 - 1e-9)).any():
         yield f"No gate voltage reaches a Fermi level below {floor:.3f} eV, the residual doping."
+
+
+def _material_cautions(study: Study) -> Iterator[str]:
+    sections = (study.substrate, *study.above, *study.below)
+    for name in sorted({s.material for s in sections if s.material and s.loss_tangent is None}):
+        limit = DIELECTRICS[name].loss_valid_to
+        if study.frequency[-1] > limit:
+            yield (
+                f"The library's loss tangent for {name} is too low above "
+                f"{format_quantity(limit, 'frequency')}. Give loss_tangent for your own wafer."
+            )

@@ -6,7 +6,7 @@ nodes. Their oscillating part is faded out, and the smooth remainder is integrat
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
@@ -22,7 +22,7 @@ MAX_HARMONICS = 200_000
 _PANEL_EDGES = np.array([0.0, 1.2, 2.6, 4.2, 6.2, 8.8, 12.5, 18.0])
 _NODES, _ = leggauss(6)
 _TO_LAGRANGE = np.linalg.inv(legvander(_NODES, len(_NODES) - 1))
-_TAIL_NODES, _TAIL_WEIGHTS = leggauss(16)
+_gauss = cache(leggauss)
 _FADE_RADIANS = 6.0  # of the oscillation, in one width of the fade: leaves exp(−9) of it
 
 
@@ -133,13 +133,15 @@ class Direction:
             )
         orders = np.arange(self._first_far, stop)
         fade = erfc((orders - start) / width - 3) / 2
+        # Two Bessel functions beat against each other through a phase that grows with their order.
+        tail_nodes, tail_weights = _gauss(12 + self._count // 3)
         origin, sides = self._origin(specular), []
         for sign in (1,) if self.mirrored else (1, -1):
             edge = np.log((step * (stop - 0.5) + sign * specular) / origin)
             edges = np.concatenate([[edge], _PANEL_EDGES[edge < _PANEL_EDGES]])
             half = np.diff(edges)[:, None] / 2
-            tail = origin * np.exp(edges[:-1, None] + half * (1 + _TAIL_NODES))
-            tail_weight = (tail * half * _TAIL_WEIGHTS / (2 * step)).ravel()
+            tail = origin * np.exp(edges[:-1, None] + half * (1 + tail_nodes))
+            tail_weight = (tail * half * tail_weights / (2 * step)).ravel()
             k = np.concatenate([specular + sign * step * orders, sign * tail.ravel()])
             direct = np.concatenate([np.where(orders < start, 1, (1 + fade) / 2), tail_weight])
             faded = np.concatenate([(1 - fade) / 2, tail_weight])

@@ -11,8 +11,7 @@ from scipy.linalg.lapack import zgehrd, zgetrf, zgetrs
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from emdesign.solvers.mom.system import System, Terms, real_matmul
 
-_MOMENTS = 3  # Krylov vectors taken from each factorisation
-_SMALL_SYSTEM = 24  # unknowns; not worth reducing
+_SMALL_SYSTEM = 40  # unknowns; not worth reducing
 _FEW_IMPEDANCES = 3  # not worth a Hessenberg reduction
 _CHUNK_NUMBERS = 100_000  # keeps working arrays in cache
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -82,9 +81,9 @@ def _reduced_basis(
     by_size = np.argsort(np.abs(impedance))
     picks = np.unique(by_size[[count // 6, count // 2, -1 - count // 6]])
     solved = np.zeros(count, dtype=bool)
+    moments = min(3 + size // 150, 10, count)  # a dearer factorisation is used for longer
     while True:
         solved[picks] = True
-        moments = min(_MOMENTS, count)
         found = [_krylov(terms.take(pick[None]), far, impedance[pick], moments) for pick in picks]
         fresh = _orthogonalise(np.hstack(found), basis)
         basis = np.hstack([basis, fresh])

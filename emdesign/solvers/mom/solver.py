@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from emdesign.arrays import ComplexArray, RealArray
 from emdesign.errors import InputError
 from emdesign.physics.constants import ETA_0, SPEED_OF_LIGHT
-from emdesign.physics.stack import POLARIZATIONS, illuminate
+from emdesign.physics.stack import sheet_port
 from emdesign.solvers.interface import Options, Solution
 from emdesign.solvers.mom.reduction import reaction
 from emdesign.solvers.mom.system import Degrees, Problem, System, count_unknowns
@@ -21,7 +21,7 @@ VERSION = 1
 MAX_UNKNOWNS = 2500
 _MAX_DEGREE = 500
 _GROWTH = 1.45  # of the degree, from one level to the next
-_SAFETY = 2.0  # the error left after a level, as a multiple of that level's change
+_SAFETY = 2.5  # times a level's change; an error that falls only as 1/degree leaves 2.2
 _SUMMATION_ERROR = 5e-5  # of the harmonic sums, which both levels share
 _BAND_RATIO = 1.5
 _BLAS = ThreadpoolController()
@@ -37,9 +37,9 @@ class Effort:
 
 
 EFFORTS = {
-    "draft": Effort(target=0.05, degree=11, samples=16),
-    "normal": Effort(target=0.005, degree=19, samples=24),
-    "fine": Effort(target=0.0005, degree=30, samples=64),
+    "draft": Effort(target=0.05, degree=13, samples=16),
+    "normal": Effort(target=0.005, degree=24, samples=24),
+    "fine": Effort(target=0.0005, degree=36, samples=64),
 }
 
 
@@ -105,14 +105,9 @@ def reflection(
 ) -> ComplexArray:
     """S11 of the bare stack, plus what the sheet's mean current radiates."""
     problem = system.problem
-    wave = POLARIZATIONS.index(problem.polarization)
-    plane_wave = illuminate(
-        problem.cell.stack, problem.k0, (problem.k0 * np.sin(problem.theta)) ** 2
-    )
-    bare, field, air = (values[wave][:, None] for values in plane_wave)
-    coupling = field**2 / (2 * air)
-    scale = max(float(np.abs(coupling).max()), 0.1)
-    return bare - coupling * reaction(system, impedance, tolerance / scale, samples)
+    port = sheet_port(problem.cell.stack, problem.k0[:, None], problem.theta, problem.polarization)
+    scale = max(float(np.abs(port.coupling).max()), 0.1)
+    return port.bare - port.coupling * reaction(system, impedance, tolerance / scale, samples)
 
 
 def _bands(k0: RealArray) -> Iterator[slice]:

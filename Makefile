@@ -1,0 +1,30 @@
+BIN := .venv/bin
+
+.PHONY: run test setup lint tables benchmarks lock
+
+run: setup  ## The whole chain on the paper's cell, ending in results/index.html
+	@$(BIN)/riscomm report paper -o results
+
+test: setup  ## Every test
+	@sh scripts/setup.sh test
+	$(BIN)/pytest -n auto --dist worksteal
+
+setup:  ## The two commands in .venv/bin, and Meep
+	@sh scripts/setup.sh
+
+lint: setup  ## Style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tables: setup  ## Regenerate lib_tables/, or only NAMES="paper ..."
+	$(BIN)/python scripts/regenerate_tables.py $(NAMES)
+
+benchmarks: setup  ## Every speed and accuracy figure in docs/; run it on an idle machine
+	$(BIN)/python -m pip install --quiet -c requirements-dev.lock -e ".[bench]"
+	for script in benchmarks/*.py; do $(BIN)/python $$script || exit; done
+
+lock:  ## Refresh the locked versions; needs uv
+	uv pip compile pyproject.toml --extra air --extra cluster --extra dev --universal \
+		--python-version 3.11 --no-header --no-annotate -o requirements-dev.lock

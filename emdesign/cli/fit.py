@@ -1,0 +1,65 @@
+"""`emdesign fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.output import check_writable
+
+_MOST_PARAMETERS_SHOWN = 24
+
+
+def command(
+    table: shell.TableArgument,
+    model: Annotated[
+        str, typer.Option(help="cavity, patch (the paper's formula) or per-state.")
+    ] = "cavity",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the model on the table's grid.")
+    ] = None,
+    save: Annotated[Path | None, typer.Option(help="Write the model itself, as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit: PNG, SVG or PDF.")] = None,
+    study: Annotated[str | None, typer.Option(help="The cell, if the table has none.")] = None,
+    theta: shell.ThetaOption = None,
+    polarization: shell.PolarizationOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Fit a Fabry-Perot model to a table.
+
+    Example: emdesign fit paper -o fitted.csv --save model.json
+    """
+    from emdesign.fit.run import fit_table
+
+    for path in filter(None, (output, save, plot)):
+        check_writable(path)
+        shell.refuse_overwriting(path, table, study or table)
+    if plot is not None:
+        from emdesign.report import fit_plots, style
+
+        style.check_plot_path(plot)
+    result = fit_table(shell.open_table(table, theta, polarization), model=model, study=study)
+    if output is not None:
+        result.table.save(output)
+    if save is not None:
+        result.model.save(save)
+    if plot is not None:
+        figure, (left, right) = style.panels(1, 2)
+        fit_plots.plot_fit(result, ax=left)
+        fit_plots.plot_residual(result, ax=right)
+        style.save_figure(figure, plot)
+    shell.warn((*result.data.warnings, *result.warnings))
+    document = {
+        "model": result.model.form,
+        "parameters": result.parameters,
+        "rms_error": result.rms_error,
+        "max_error": result.max_error,
+        "phase_rms_deg": result.phase_rms_deg,
+        "warnings": result.warnings,
+    }
+    rows = result.rows()
+    if len(result.parameters) <= _MOST_PARAMETERS_SHOWN:
+        rows += [(f"  {name}", f"{value:.5g}") for name, value in result.parameters.items()]
+    written = [f"Wrote {path}." for path in (output, save, plot) if path]
+    shell.emit(as_json, document, [*shell.aligned(rows), *written])

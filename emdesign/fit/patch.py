@@ -1,0 +1,85 @@
+"""The paper's Fabry-Perot formula (its equations 4 and 5), which predicts phase alone.
+
+The graphene's thickness and the offset mπ are both left free, and the magnitude is one constant.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from emdesign.arrays import ComplexArray, RealArray
+from emdesign.errors import InputError
+from emdesign.fit.domain import Domain, Parameters
+from emdesign.physics.constants import EPSILON_0, SPEED_OF_LIGHT
+from emdesign.physics.stack import POLARIZATIONS
+
+_LOG_THICKNESS = np.linspace(np.log(1e-11), np.log(1e-3), 400)
+_FITTED_POINTS = 20_000
+
+
+def effective_permittivity(
+    conductivity: ComplexArray, omega: RealArray, thickness: float
+) -> ComplexArray:
+    """Equation 5, in the paper's exp(−iωt)."""
+    return np.asarray(1 + 1j * conductivity / (omega * EPSILON_0 * thickness))
+
+
+def patch_phase(
+    permittivity: ComplexArray, k0: RealArray, width: float, offset: float
+) -> RealArray:
+    """Equation 4, φ = mπ − a·k₀·Re(n_eff), with `offset` for mπ."""
+    return np.asarray(offset - width * k0 * np.sqrt(permittivity).real)
+
+
+def fit(domain: Domain, frequency: RealArray, s11: ComplexArray) -> Parameters:
+    """The least rms phase error. It has many local minima, so the thickness is scanned first."""
+    control = domain.control("patch")
+    stride = 1 + s11.size // _FITTED_POINTS
+    conductivity = _conductivity(domain, frequency[::stride], control)
+    target = np.exp(-1j * np.angle(s11[::stride]))
+
+    def misfit(log_thickness: float) -> tuple[float, float]:
+        phase = _phase(domain, frequency[::stride], conductivity, np.exp(log_thickness), 0.0)
+        rotation = target * np.exp(-1j * phase)
+        offset = float(np.angle(rotation.mean()))
+        error = np.angle(rotation * np.exp(-1j * offset))
+        return float(error.std()), offset + float(error.mean())
+
+    best = int(np.argmin([misfit(value)[0] for value in _LOG_THICKNESS]))
+    bounds = _LOG_THICKNESS[np.clip([best - 1, best + 1], 0, len(_LOG_THICKNESS) - 1)]
+    log_thickness = minimize_scalar(lambda x: misfit(x)[0], bounds=bounds, method="bounded").x
+    return {
+        "graphene_thickness_m": float(np.exp(log_thickness)),
+        "offset_rad": misfit(log_thickness)[1],
+        "magnitude": float(np.abs(s11).mean()),
+    }
+
+
+def predict(
+    parameters: Parameters, domain: Domain, frequency: RealArray, control: RealArray | None
+) -> ComplexArray:
+    control = domain.control("patch") if control is None else control
+    conductivity = _conductivity(domain, frequency, control)
+    thickness, offset = parameters["graphene_thickness_m"], parameters["offset_rad"]
+    phase = _phase(domain, frequency, conductivity, thickness, offset)
+    return np.asarray(parameters["magnitude"] * np.exp(-1j * phase))  # back to exp(+jωt)
+
+
+def _conductivity(domain: Domain, frequency: RealArray, control: RealArray) -> ComplexArray:
+    """σ in the paper's exp(−iωt)."""
+    impedance = domain.known_cell("patch").sheet_impedance(frequency, control)
+    if not impedance.all():
+        raise InputError("the patch model has no perfect conductor. Use --model cavity.")
+    return 1 / impedance.conj()
+
+
+def _phase(
+    domain: Domain,
+    frequency: RealArray,
+    conductivity: ComplexArray,
+    thickness: float,
+    offset: float,
+) -> RealArray:
+    omega = 2 * np.pi * frequency[:, None]
+    width = domain.known_cell("patch").cell.size[POLARIZATIONS.index(domain.polarization)]
+    permittivity = effective_permittivity(conductivity, omega, thickness)
+    return patch_phase(permittivity, omega / SPEED_OF_LIGHT, width, offset)

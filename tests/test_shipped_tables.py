@@ -1,0 +1,35 @@
+import shlex
+
+import numpy as np
+import pytest
+
+from emdesign.inputs.shipped import shipped, table_recipes
+from emdesign.solvers.run import solver_version
+from emdesign.study import load_study
+from emdesign.tables.load import load_table
+
+RECIPES = table_recipes()
+BY_MEEP = [name for name, recipe in RECIPES.items() if "--solver meep" in recipe]
+
+
+def test_every_table_has_a_recipe():
+    assert set(shipped("table")) == set(RECIPES)
+
+
+@pytest.mark.parametrize("name", [name for name in RECIPES if name not in BY_MEEP])
+def test_tables_are_not_stale(name, cli, tmp_path):
+    cli(*shlex.split(RECIPES[name]), "-o", "fresh.csv")
+    fresh, stored = load_table(tmp_path / "fresh.csv"), load_table(name)
+    advice = "run `make tables`"
+    # Another BLAS can steer the reduced model to other points, which moves the fourth decimal.
+    np.testing.assert_allclose(stored.s11, fresh.s11, atol=5e-4, rtol=0, err_msg=advice)
+    assert (stored.study, stored.warnings) == (fresh.study, fresh.warnings), advice
+    assert stored.metadata.get("solver_version") == fresh.metadata.get("solver_version"), advice
+
+
+@pytest.mark.parametrize("name", BY_MEEP)
+def test_meep_tables_come_from_this_solver_and_their_study(name):
+    words, stored = shlex.split(RECIPES[name]), load_table(name)
+    overrides = [value for flag, value in zip(words, words[1:], strict=False) if flag == "--set"]
+    assert stored.study == load_study(words[2], overrides)
+    assert stored.metadata["solver_version"] == solver_version("meep")
