@@ -1,0 +1,1 @@
+"""Channels: the type that optimisers see, and where each kind comes from."""

@@ -1,0 +1,108 @@
+"""The cascade Hd + H2·diag(reflection)·H1, for a batch of draws and subcarriers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, RealArray
+from riscomm.rate import adjoint, squared_norm
+
+MAX_ENTRIES = 40_000_000
+"""The most coefficients in one draw's H1 and H2: 640 MB."""
+
+NEGLIGIBLE = 1e-11
+"""Optimisers leave out a direction with less than this share of the power. Scoring keeps it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Every array starts with (draws, subcarriers).
+
+    A sparse channel is held in a few orthonormal beams at each end, so that 512 antennas cost no
+    more than 3 paths. The antennas then see `receive_beams @ matrix @ transmit_beamsᴴ`.
+    """
+
+    incoming: ComplexArray  # H1 transposed: (..., transmit, elements)
+    outgoing: ComplexArray  # H2: (..., receive, elements)
+    direct: ComplexArray  # Hd: (..., receive, transmit)
+    transmit_beams: ComplexArray | None = None  # (..., antennas, transmit)
+    receive_beams: ComplexArray | None = None  # (..., antennas, receive)
+
+    def __len__(self) -> int:
+        return len(self.incoming)
+
+    @property
+    def subcarriers(self) -> int:
+        return self.incoming.shape[1]
+
+    @property
+    def elements(self) -> int:
+        return self.incoming.shape[-1]
+
+    @cached_property
+    def element_gain(self) -> RealArray:
+        """The Frobenius norm of each element's own term: (draws, subcarriers, elements)."""
+        return np.sqrt(squared_norm(self.incoming, -2) * squared_norm(self.outgoing, -2))
+
+    def reflected(self, reflection: ComplexArray) -> ComplexArray:
+        """H2·diag(reflection)·H1, for a reflection of shape (draws, subcarriers, elements)."""
+        if self._terms is not None:
+            return (self._terms @ reflection[..., None]).reshape(self.direct.shape)
+        return (self.outgoing * reflection[..., None, :]) @ self.incoming.swapaxes(-1, -2)
+
+    def matrix(self, reflection: ComplexArray) -> ComplexArray:
+        """The end-to-end channel."""
+        return self.direct + self.reflected(reflection)
+
+    def correlate(self, matrices: ComplexArray) -> ComplexArray:
+        """tr(Mᴴ·term) for each element's term. With M the cascade, this is the paper's θᴴD."""
+        if self._terms is None:
+            return np.einsum("...rn,...rn->...n", matrices.conj() @ self.incoming, self.outgoing)
+        weights = matrices.conj().reshape(*matrices.shape[:2], 1, -1)
+        scalar = weights.shape[-1] == 1
+        return (weights * self._terms if scalar else weights @ self._terms)[..., 0, :]
+
+    def take(self, which: Any) -> "Channel":
+        """The draws, or (draws, subcarriers), that an index picks, without the beams."""
+        return Channel(self.incoming[which], self.outgoing[which], self.direct[which])
+
+    def without_direct(self) -> "Channel":
+        return replace(self, direct=np.zeros_like(self.direct))
+
+    def trimmed(self) -> "Channel":
+        """The same link in as few directions as carry power, for optimisers to work on."""
+        incoming, outgoing, direct = self.incoming, self.outgoing, self.direct
+        transmit = _used_directions(incoming, outgoing, direct.swapaxes(-1, -2))
+        receive = _used_directions(outgoing, incoming, direct)
+        if transmit is not None:
+            incoming, direct = adjoint(transmit) @ incoming, direct @ transmit.conj()
+        if receive is not None:
+            outgoing, direct = adjoint(receive) @ outgoing, adjoint(receive) @ direct
+        return Channel(incoming, outgoing, direct)
+
+    @cached_property
+    def _terms(self) -> ComplexArray | None:
+        """With one direction at either end, each element's term is a vector: keep the product."""
+        return self.incoming * self.outgoing if 1 in self.direct.shape[-2:] else None
+
+
+def _used_directions(
+    hop: ComplexArray, other_hop: ComplexArray, direct: ComplexArray
+) -> ComplexArray | None:
+    """An orthonormal basis for one end of the link; None if it needs all its directions."""
+    if hop.shape[-2] == 1:
+        return None
+    spanning = [hop * np.sqrt(squared_norm(other_hop, -2))[..., None, :], direct]
+    for part in (0, 1):
+        power = squared_norm(spanning[part], (-1, -2))[..., None, None]
+        spanning[part] = spanning[part] / np.sqrt(np.maximum(power, 1e-300))
+    if hop.shape[-2] > hop.shape[-1]:
+        vectors, singular, _ = np.linalg.svd(np.concatenate(spanning, -1), full_matrices=False)
+        shares = singular**2
+    else:
+        shares, vectors = np.linalg.eigh(sum(part @ adjoint(part) for part in spanning))
+        shares, vectors = shares[..., ::-1], vectors[..., ::-1]
+    count = max(int((shares > NEGLIGIBLE).sum(-1).max()), 1)
+    return None if count == hop.shape[-2] else np.ascontiguousarray(vectors[..., :count])

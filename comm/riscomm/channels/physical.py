@@ -1,0 +1,124 @@
+"""A physical channel: spherical waves between apertures, in the surface's own frame.
+
+A cell of area A at distance r and angle θ catches G·A·cosθ/(4πr²) of an antenna's power, and
+gives power to a receiver by the same law. Antennas are uniform square apertures. So every part
+is passive, and a uniform surface is a flat plate by physical optics.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, RealArray
+from emdesign.physics.constants import BOLTZMANN, SPEED_OF_LIGHT
+from riscomm.channels.channel import Channel
+from riscomm.lattice import Lattice
+from riscomm.randomness import Draws
+
+NOISE_TEMPERATURE = 290.0  # [K], the reference of a noise figure
+
+
+def noise_dbm(bandwidth: float, noise_figure_db: float) -> float:
+    return float(10 * np.log10(BOLTZMANN * NOISE_TEMPERATURE * bandwidth / 1e-3) + noise_figure_db)
+
+
+def aperture_side(gain_dbi: float, wavelength: float) -> float:
+    """The side [m] of the uniform square aperture that has this gain."""
+    return float(wavelength * np.sqrt(10 ** (gain_dbi / 10) / (4 * np.pi)))
+
+
+def frame(normal: RealArray, x_hint: RealArray) -> RealArray:
+    """Rows x, y and z of a right-handed frame with z along `normal` and x towards `x_hint`."""
+    z = normal / np.linalg.norm(normal)
+    y = np.cross(z, x_hint)
+    y /= np.linalg.norm(y)
+    return np.stack([np.cross(y, z), y, z])
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """A planar array of square apertures."""
+
+    position: RealArray  # [m]
+    boresight: RealArray
+    array: Lattice
+    side: float  # of one aperture [m]
+
+    @property
+    def distance(self) -> float:
+        """From the centre of the surface [m]."""
+        return float(np.linalg.norm(self.position))
+
+    @property
+    def axes(self) -> RealArray:
+        """Its x axis lies in the surface's xz plane, so it turns with the scene."""
+        level = np.cross([0.0, 1.0, 0.0], self.boresight)
+        upright = np.linalg.norm(level) > 1e-9 * np.linalg.norm(self.boresight)
+        return frame(self.boresight, level if upright else np.array([1.0, 0.0, 0.0]))
+
+    def antennas(self) -> RealArray:
+        """(antennas, 3) positions [m]."""
+        return self.position + self.array.points().T @ self.axes
+
+    def pattern(self, direction: RealArray, wavelength: float) -> RealArray:
+        """The signed root of one antenna's gain towards (3, ...) unit vectors."""
+        u, v, w = np.tensordot(self.axes, direction, 1)
+        width = self.side / wavelength
+        return (
+            width * np.sqrt(4 * np.pi * np.maximum(w, 0)) * np.sinc(width * u) * np.sinc(width * v)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Two terminals in front of a surface that lies in the plane z = 0."""
+
+    transmitter: Terminal
+    receiver: Terminal
+    absorption: RealArray  # κ [1/m] on each subcarrier
+    direct_gain: float  # power ratio of the line of sight to free space; 0 when blocked
+
+    def draw(self, surface: Lattice, frequency: RealArray, draws: Draws) -> Channel:
+        """The channel, which is the same in every draw."""
+        points = surface.points()
+        wavenumber = 2 * np.pi * frequency / SPEED_OF_LIGHT
+        propagation = 1j * wavenumber + self.absorption / 2
+        incoming = _hop(self.transmitter, points, surface.cell_area, propagation)
+        outgoing = _hop(self.receiver, points, surface.cell_area, propagation)
+        # A cell has one phase, while the wave that it should launch turns across it.
+        ends = (self.transmitter, self.receiver)
+        u, v, _ = sum(_rays(end.position[:, None] - points)[0] for end in ends)
+        for hop, k in zip(outgoing, wavenumber, strict=True):
+            hop *= 1j * surface.cell_factor(k * u, k * v)
+        direct = np.stack([self._line_of_sight(gamma) for gamma in propagation])
+        parts = (incoming, outgoing, direct)
+        return Channel(*(np.broadcast_to(part, (len(draws), *part.shape)) for part in parts))
+
+    def _line_of_sight(self, propagation: complex) -> ComplexArray:
+        """Friis's formula, for each pair of antennas."""
+        sending, receiving = self.transmitter.antennas().T, self.receiver.antennas().T
+        if not self.direct_gain:
+            return np.zeros((receiving.shape[1], sending.shape[1]), dtype=complex)
+        direction, distance = _rays(receiving[:, :, None] - sending[:, None, :])
+        wavelength = 2 * np.pi / propagation.imag
+        gain = self.transmitter.pattern(direction, wavelength)
+        gain *= self.receiver.pattern(-direction, wavelength) * np.sqrt(self.direct_gain)
+        return gain * wavelength / (4 * np.pi * distance) * np.exp(-propagation * distance)
+
+
+def _rays(offset: RealArray) -> tuple[RealArray, RealArray]:
+    """Unit vectors and lengths of (3, ...) offsets."""
+    distance = np.sqrt(np.einsum("i...,i...->...", offset, offset))
+    return offset / distance, distance
+
+
+def _hop(end: Terminal, points: RealArray, area: float, propagation: ComplexArray) -> ComplexArray:
+    """(subcarriers, antennas, elements) between a terminal and the cells."""
+    hop = np.empty((len(propagation), end.array.count, points.shape[1]), dtype=complex)
+    for antenna, position in enumerate(end.antennas()):
+        direction, distance = _rays(points - position[:, None])
+        caught = np.sqrt(area * -direction[2] / (4 * np.pi)) / distance
+        for subcarrier, gamma in enumerate(propagation):
+            gain = end.pattern(direction, 2 * np.pi / gamma.imag)
+            hop[subcarrier, antenna] = gain * caught * np.exp(-gamma * distance)
+    return hop

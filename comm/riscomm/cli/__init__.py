@@ -1,0 +1,1 @@
+"""The `riscomm` command: one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""Ways to give every element a state. `methods` lists them."""

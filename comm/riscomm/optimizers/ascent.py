@@ -1,0 +1,125 @@
+"""Ascent on the rate itself, over the states, for any number of streams and subcarriers.
+
+With the precoder held, changing one element is a rank-one update of the channel, and its effect
+on the rate has a closed form. Every element's best move is found at once. The most promising
+moves are made together, and kept only if the rate rises; otherwise fewer are tried, down to one.
+"""
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from riscomm.channels.channel import Channel
+from riscomm.optimizers.problem import RATE, Problem, Solution, Trace
+from riscomm.rate import Signal, adjoint, squared_norm
+from riscomm.surface.states import StateSet
+
+MAX_ITERATIONS = 200
+TOLERANCE = 1e-6  # the relative rise in rate at which an ascent has converged
+
+_BLOCK = 2**17  # numbers worked on at once, so that they stay in the processor's cache
+
+
+def sensitivity(
+    precoded: ComplexArray, outgoing: ComplexArray, fed: ComplexArray
+) -> tuple[ComplexArray, RealArray]:
+    """x and w such that a change δ in one reflection scales |I + GᴴG| by 1 + 2·Re(δx) + w·|δ|².
+
+    G = H·F is `precoded`, (..., receive, streams), and `fed` is (H1·F)ᵀ, (..., streams, elements).
+    """
+    inverse = np.linalg.inv(np.eye(precoded.shape[-1]) + adjoint(precoded) @ precoded)
+    heard = adjoint(precoded) @ outgoing
+    weighted = inverse @ heard
+    linear = np.einsum("...sn,...sn->...n", fed, weighted)
+    unheard = (
+        squared_norm(outgoing, -2) - np.einsum("...sn,...sn->...n", heard.conj(), weighted).real
+    )
+    strength = np.einsum("...sn,...sn->...n", fed, inverse @ fed.conj()).real
+    return linear, linear.real**2 + linear.imag**2 + strength * np.maximum(unheard, 0)
+
+
+def ascend(channel: Channel, states: StateSet, signal: Signal, start: IndexArray) -> Solution:
+    """Climb from the (draws, elements) states in `start`. The rate never falls."""
+    chosen = start.copy()
+    matrices = channel.matrix(states.reflection(chosen))
+    rate = signal.rate(matrices)
+    history, iterations = [rate.copy()], np.zeros(len(chosen), dtype=np.intp)
+    live, allowed = np.arange(len(chosen)), np.full(len(chosen), channel.elements)
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        move, gain = _best_moves(channel, states, signal, matrices[live], chosen[live])
+        wanted = gain > 1e-12 * rate[live, None]
+        count = np.minimum(allowed[live], wanted.sum(-1))
+        trial = np.where(wanted & _largest(gain, count), move, chosen[live])
+        trial_matrices = channel.matrix(states.reflection(trial))
+        rise = signal.rate(trial_matrices) - rate[live]
+        kept = (rise > 0) & (count > 0)
+        chosen[live[kept]], matrices[live[kept]] = trial[kept], trial_matrices[kept]
+        rate[live[kept]] += rise[kept]
+        allowed[live] = np.where(kept, 2 * count, (count + 2) // 3)
+        iterations[live] = iteration
+        history.append(rate.copy())
+        settled = (count == wanted.sum(-1)) & (rise < TOLERANCE * rate[live])
+        moving = np.where(kept, ~settled, count > 1)
+        if not moving.any():
+            break
+        if not moving.all():
+            channel, live = channel.take(moving), live[moving]
+    return Solution(chosen, Trace.iterated(RATE, history, iterations, MAX_ITERATIONS))
+
+
+def ascend_from_each(problem: Problem, starts: list[IndexArray]) -> Solution:
+    """For each draw, the best of the ascents from several starts."""
+    channel, count = problem.channel, len(problem.channel)
+    together = max(8 * _BLOCK // (channel.incoming.size + channel.outgoing.size), 1)
+    climbs = []
+    for first in range(0, len(starts), together):
+        group = np.concatenate(starts[first : first + together])
+        copies = channel if len(group) == count else channel.take(np.arange(len(group)) % count)
+        climbs.append(ascend(copies, problem.states, problem.signal, group))
+    traces = [climb.trace for climb in climbs]
+    steps = max(len(trace.history) for trace in traces)
+    history = np.hstack(
+        [np.pad(t.history, [(0, steps - len(t.history)), (0, 0)], "edge") for t in traces]
+    )
+    # Among equal rates the first start wins, so that rounding errors do not pick the answer.
+    rates = history[-1].reshape(-1, count)
+    best = (rates >= rates.max(0) * (1 - 1e-12)).argmax(0) * count + np.arange(count)
+    iterations = np.concatenate([trace.iterations for trace in traces])[best]
+    chosen = np.concatenate([climb.chosen for climb in climbs])[best]
+    return Solution(
+        chosen, Trace.iterated(RATE, list(history[:, best]), iterations, MAX_ITERATIONS)
+    )
+
+
+def _best_moves(
+    channel: Channel, states: StateSet, signal: Signal, matrices: ComplexArray, chosen: IndexArray
+) -> tuple[IndexArray, RealArray]:
+    """Each element's best state if it alone changed, and the relative gain in the determinant."""
+    precoder, _ = signal.beamformers(matrices)
+    precoded, values = matrices @ precoder, states.values[:, states.useful]
+    features = np.concatenate([2 * values.real, -2 * values.imag, np.abs(values) ** 2])
+    move, gain = np.empty_like(chosen), np.empty(chosen.shape)
+    width = max(values.shape[1] // 2, channel.subcarriers * sum(matrices.shape[-2:]))
+    columns = min(max(_BLOCK // width, 1), channel.elements)
+    rows = max(_BLOCK // (width * columns), 1)
+    for row in range(0, len(chosen), rows):
+        draws = np.s_[row : row + rows]
+        for column in range(0, channel.elements, columns):
+            part = np.s_[row : row + rows, ..., column : column + columns]
+            fed = precoder[draws].swapaxes(-1, -2) @ channel.incoming[part]
+            linear, quadratic = sensitivity(precoded[draws], channel.outgoing[part], fed)
+            now = states.reflection(chosen[part])
+            linear -= quadratic * now.conj()
+            weights = np.concatenate([linear.real, linear.imag, quadratic], axis=1)
+            score = weights.swapaxes(1, 2) @ features
+            best = score.argmax(-1)
+            staying = 2 * (linear * now).real + quadratic * (now.real**2 + now.imag**2)
+            move[part] = states.useful[best]
+            gain[part] = np.take_along_axis(score, best[..., None], -1)[..., 0] - staying.sum(1)
+    return move, np.where(move == chosen, 0, gain)
+
+
+def _largest(gain: RealArray, count: IndexArray) -> np.ndarray:
+    """A mask of each row's `count` largest entries. A slight ramp breaks ties."""
+    ranked = gain * np.linspace(1 + 1e-6, 1, gain.shape[-1])
+    least = np.take_along_axis(np.sort(ranked), -np.maximum(count, 1)[:, None], -1)
+    return ranked >= least

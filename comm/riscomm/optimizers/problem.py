@@ -1,0 +1,82 @@
+"""The one interface of the optimisers: a `Problem` in, a `Solution` out."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdesign.arrays import IndexArray, RealArray
+from riscomm.channels.channel import Channel
+from riscomm.randomness import Draws
+from riscomm.rate import Signal
+from riscomm.surface.states import StateSet
+
+RATE = "rate (b/s/Hz)"
+POWER = "channel power × SNR"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A batch of links to configure. Copies with other states or signals share `memory`."""
+
+    channel: Channel
+    states: StateSet
+    signal: Signal
+    draws: Draws = field(default_factory=Draws)
+    memory: dict[Hashable, Any] = field(default_factory=dict)
+
+    def rate(self, chosen: IndexArray) -> RealArray:
+        """The rate of each draw, for the (draws, elements) states chosen."""
+        return self.signal.rate(self.channel.matrix(self.states.reflection(chosen)))
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Work that depends only on the channel and `key` is done once."""
+        if key not in self.memory:
+            self.memory[key] = compute()
+        return self.memory[key]
+
+    @property
+    def narrowband(self) -> "Problem":
+        """The problem on the middle subcarrier alone."""
+        if self.channel.subcarriers == 1:
+            return self
+        middle = self.channel.subcarriers // 2
+        channel, memory = self.remember(
+            "narrowband", lambda: (self.channel.take(np.s_[:, middle : middle + 1]).trimmed(), {})
+        )
+        return replace(self, channel=channel, states=self.states.narrowband, memory=memory)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """How a search went, for each draw."""
+
+    objective: str  # what `history` holds
+    history: RealArray  # (steps, draws); a draw that has stopped repeats its last value
+    iterations: IndexArray
+    reasons: NDArray[np.str_]  # why each stopped
+
+    @classmethod
+    def direct(cls, rate: RealArray, reason: str) -> "Trace":
+        """For a method that does not iterate."""
+        return cls(RATE, rate[None], np.zeros(len(rate), dtype=np.intp), np.full(len(rate), reason))
+
+    @classmethod
+    def iterated(
+        cls, objective: str, history: list[RealArray], iterations: IndexArray, limit: int
+    ) -> "Trace":
+        reasons = np.where(iterations < limit, "converged", f"reached {limit} iterations")
+        return cls(objective, np.array(history), iterations, reasons)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    chosen: IndexArray  # (draws, elements), into the problem's states
+    trace: Trace
+
+
+Optimizer = Callable[[Problem], Solution]

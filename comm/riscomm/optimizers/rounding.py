@@ -1,0 +1,17 @@
+"""From continuous phases to states, without wasting the freedom of a common phase."""
+
+import numpy as np
+
+from emdesign.arrays import IndexArray, RealArray
+from riscomm.optimizers.problem import Problem
+from riscomm.surface.states import TURN
+
+_ROTATIONS = 24
+
+
+def round_at_best_rotation(problem: Problem, phase: RealArray) -> IndexArray:
+    """Turn all phases together, give each the state that reaches farthest, keep the best rate."""
+    sectors = problem.states.farthest
+    turns = TURN * np.arange(_ROTATIONS) / _ROTATIONS
+    rates = [problem.rate(sectors.pick(phase + turn)) for turn in turns]
+    return sectors.pick(phase + turns[np.argmax(rates, axis=0), None])

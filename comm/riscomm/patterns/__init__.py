@@ -1,0 +1,1 @@
+"""Steering and focusing a plane wave."""

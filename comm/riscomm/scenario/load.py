@@ -1,0 +1,85 @@
+"""Open a scenario, and find the settings that its other settings leave unused."""
+
+from pathlib import Path
+
+from emdesign.inputs.shipped import locate, shipped
+from emdesign.inputs.toml import Overrides, apply_overrides, read_toml
+from emdesign.output import PathLike
+from riscomm.scenario.schema import Scenario
+
+ScenarioLike = Scenario | PathLike
+
+
+def load_scenario(source: ScenarioLike, overrides: Overrides = ()) -> Scenario:
+    """A scenario from a TOML file or a shipped name, with dotted keys overridden.
+
+    A table named in a file is looked for beside that file.
+
+    >>> load_scenario("paper-snr", {"draws": 50}).draws
+    50
+    """
+    if isinstance(source, Scenario):
+        return source.replace(overrides) if overrides else source
+    path = locate(source, "scenario")
+    document = read_toml(path)
+    surface = document.get("surface")
+    if isinstance(surface, dict) and isinstance(table := surface.get("table"), str):
+        surface["table"] = _beside(path, table)
+    return Scenario.from_dict(apply_overrides(document, overrides), str(source))
+
+
+def unused_settings(scenario: Scenario, has_table: bool) -> list[str]:
+    """A warning for each key that was given but has no effect."""
+    model, link, ends = scenario.channel.model, scenario.link, ("transmitter", "receiver")
+    weather = ["air.temperature", "air.pressure", "air.humidity"]
+    placing = [f"{end}.{key}" for end in ends for key in ("position", "look_at", "gain")]
+    placing += ["surface.position", "surface.normal", "surface.x_axis"]
+    budget = [*placing, *weather, "transmitter.power", "receiver.noise_figure"]
+    reasons = [
+        (not scenario.physical, budget, "only the physical channel model has a link budget"),
+        (scenario.physical, ["link.snr"], "the power and the noise set the SNR"),
+        (scenario.physical, ["surface.theta"], "the positions set the angle of incidence"),
+        (scenario.air.absorption is not None, weather, "air.absorption is given"),
+        (
+            model != "paper",
+            ["channel.distances", "channel.wall_reflection"],
+            "only the paper's channel model has it",
+        ),
+        (
+            model in ("rayleigh", "physical"),
+            ["channel.paths", "channel.delay_spread"],
+            f"the {model} channel model has no random paths",
+        ),
+        (link.subcarriers == 1, ["channel.delay_spread"], "there is one subcarrier"),
+        (model in ("multipath", "rayleigh"), ["air.absorption"], "the channel is normalised"),
+        (
+            model == "rayleigh",
+            ["surface.pitch", *(f"{end}.spacing" for end in ends)],
+            "a Rayleigh channel has no geometry",
+        ),
+        (link.precoding != "hybrid", [f"{end}.rf_chains" for end in ends], "precoding is by SVD"),
+        (has_table, ["surface.model", "surface.amplitude"], "the table gives every reflection"),
+        (
+            not has_table,
+            ["surface.selection", "surface.theta", "surface.polarization"],
+            "there is no table",
+        ),
+        (scenario.surface.model == "ideal", ["surface.amplitude"], "ideal elements lose nothing"),
+        (scenario.surface.bits == (None,), ["surface.selection"], "every row is a state"),
+    ]
+    unused: dict[str, str] = {}
+    for applies, keys, reason in reasons:
+        for key in keys if applies else ():
+            section, name = key.split(".")
+            if getattr(getattr(scenario, section), name) is not None:
+                unused.setdefault(key, reason)
+    return [
+        f"not used, because {reason}: {', '.join(k for k in unused if unused[k] == reason)}."
+        for reason in dict.fromkeys(unused.values())
+    ]
+
+
+def _beside(scenario: Path, table: str) -> str:
+    neighbour = scenario.parent / table
+    is_shipped = table in shipped("table") and not neighbour.is_file()
+    return table if is_shipped else str(neighbour)

@@ -1,0 +1,90 @@
+"""The kinds of value that only scenarios have."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import GetPydanticSchema
+
+from emdesign.errors import InputError, choose
+from emdesign.inputs.schema import Measure, codec
+from riscomm.lattice import Shape, read_shape, write_shape
+
+MAX_BITS = 12
+_MAX_LISTED = 1000
+
+Vector = tuple[float, float, float]
+
+
+def listed(
+    read: Callable[[Any], Any],
+    write: Callable[[Any], Any] = lambda value: value,
+    order: Callable[[Any], Any] | None = None,
+) -> GetPydanticSchema:
+    """For a tuple, from one value, a list, or {start, stop, points}; sorted by `order` if given."""
+
+    def read_all(given: Any) -> tuple[Any, ...]:
+        if isinstance(given, Mapping):
+            given = _expand(given)
+        values = [read(item) for item in (given if isinstance(given, list) else [given])]
+        if not 1 <= len(values) <= _MAX_LISTED:
+            raise InputError(f"give 1 to {_MAX_LISTED} values, not {len(values)}.")
+        if len({order(value) if order else value for value in values}) < len(values):
+            raise InputError("the list has a value twice. Keep one.")
+        return tuple(sorted(values, key=order) if order else values)
+
+    return codec(read_all, lambda values: [write(value) for value in values])
+
+
+def _expand(span: Mapping[str, Any]) -> list[float]:
+    keys = ("start", "stop", "points")
+    start, stop, points = (
+        {choose(k, keys, "key"): v for k, v in span.items()}.get(k) for k in keys
+    )
+    if not {type(start), type(stop)} <= {int, float} or type(points) is not int:
+        raise InputError("this range needs start, stop and points, each a plain number.")
+    if not 1 <= points <= _MAX_LISTED:
+        raise InputError(f"points must be from 1 to {_MAX_LISTED}, not {points}.")
+    return np.linspace(start, stop, points).round(12).tolist()  # type: ignore[arg-type]
+
+
+def _read_bits(value: Any) -> int | None:
+    if str(value).strip().lower() == "all":
+        return None
+    if type(value) not in (int, float) or value not in range(1, MAX_BITS + 1):
+        raise InputError(f'give a whole number from 1 to {MAX_BITS}, or "all", not {value!r}.')
+    return int(value)
+
+
+def _read_fraction(value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= 1:
+        raise InputError(f"give a fraction from 0 to 1, such as 0.05, not {value!r}.")
+    return float(value)
+
+
+def _vector(read: Callable[[Any], float], write: Callable[[float], Any]) -> GetPydanticSchema:
+    def read_three(value: Any) -> tuple[float, ...]:
+        if not isinstance(value, list) or len(value) != 3:
+            raise InputError(f"give three values, [x, y, z], not {value!r}.")
+        return tuple(map(read, value))
+
+    return codec(read_three, lambda vector: [write(part) for part in vector])
+
+
+def _read_component(value: Any) -> float:
+    if type(value) not in (int, float) or not abs(value) < 1e100:
+        raise InputError(f"a direction takes plain numbers, such as [0, 0, 1], not {value!r}.")
+    return float(value)
+
+
+_COORDINATE = Measure("length", above=-1e9, below=1e9)
+
+Position = Annotated[Vector, _vector(_COORDINATE.read, _COORDINATE.write)]
+Direction = Annotated[Vector, _vector(_read_component, float)]
+Size = Annotated[Shape, codec(read_shape, write_shape)]
+Sizes = Annotated[tuple[Shape, ...], listed(read_shape, write_shape, math.prod)]
+Bits = Annotated[
+    tuple[int | None, ...], listed(_read_bits, lambda b: b or "all", lambda b: b or math.inf)
+]
+Fractions = Annotated[tuple[float, ...], listed(_read_fraction, order=float)]

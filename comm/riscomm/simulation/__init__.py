@@ -1,0 +1,1 @@
+"""Monte Carlo runs: a scenario in, rates out."""

@@ -1,0 +1,149 @@
+"""The results of a scenario."""
+
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emdesign.errors import InputError, choose
+from emdesign.inputs.units import format_quantity
+from emdesign.output import PathLike, atomic_path, check_writable, write_text
+from emdesign.report.display import html_table
+from emdesign.version import VERSION
+from riscomm.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT_VERSION = 1
+AXES = {
+    "snr_db": "SNR (dB)",
+    "power_dbm": "Transmit power (dBm)",
+    "bits": "Bits",
+    "phase_range_deg": "Phase range (°)",
+    "elements": "Elements",
+    "estimate_error_db": "Estimate error (dB)",
+    "dead_fraction": "Dead fraction",
+    "fermi_spread_ev": "Fermi spread (eV)",
+}
+
+
+def check_rates_path(path: PathLike) -> None:
+    """Refuse a path for `Rates.save` before long work starts."""
+    if Path(path).suffix.lower() not in (".csv", ".json"):
+        raise InputError(f"{path}: the name of a results file must end in .csv or .json.")
+    check_writable(path)
+
+
+def value_text(value: float | None) -> str:
+    """A value on an axis. Only `bits` can be None."""
+    return "all" if value is None else str(value) if isinstance(value, int) else f"{value:.5g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rates:
+    """One row for each method and point: `pandas.DataFrame(rates.results)` takes them as they are.
+
+    `ci95` is half the width of the 95 % interval of the mean; None after one random draw.
+    """
+
+    scenario: Scenario
+    results: Sequence[Mapping[str, Any]]
+    draws: int
+    facts: Mapping[str, float]  # the carrier and, on a physical link, the terms of the budget
+    notes: tuple[str, ...]  # what was assumed
+    warnings: tuple[str, ...]
+
+    @property
+    def budget(self) -> str:
+        """Either "physical", or "normalised" for path gains of 1."""
+        return "physical" if self.scenario.physical else "normalised"
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The values on each axis of the sweep, by column name."""
+        names = [name for name in AXES if name in self.results[0]]
+        if "power_dbm" in names:
+            names.remove("snr_db")
+        return {name: list(dict.fromkeys(row[name] for row in self.results)) for name in names}
+
+    def select(self, method: str | None = None, **where: float | None) -> list[Mapping[str, Any]]:
+        """The rows of a method with given values: `rates.select("agd", bits=2)`."""
+        rows = list(self.results)
+        if method is not None:
+            method = choose(method, self.scenario.methods, "method in these results:")
+            rows = [row for row in rows if row["method"] == method]
+        for name, wanted in where.items():
+            name = choose(name, [axis for axis in AXES if axis in rows[0]], "axis")
+            found = dict.fromkeys(value_text(row[name]) for row in rows)
+            rows = [
+                r for r in rows if r[name] == wanted or value_text(r[name]) == value_text(wanted)
+            ]
+            if not rows:
+                raise InputError(f"no result has {name} = {wanted}. It has {', '.join(found)}.")
+        return rows
+
+    def rate(self, method: str = "best", **where: float | None) -> float:
+        """One mean rate [b/s/Hz]: `rates.rate("agd", snr_db=10)`."""
+        rows = self.select(method, **where)
+        if open_axes := [name for name in self.axes if len({row[name] for row in rows}) > 1]:
+            raise InputError(f"{len(rows)} results match. Give a value of {', '.join(open_axes)}.")
+        return float(rows[0]["rate_bps_hz"])
+
+    def plot(self, against: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Rate against one axis, by default the longest, with confidence bands."""
+        from riscomm.report.rate_plots import plot_rates
+
+        return plot_rates(self, against, ax=ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values, as `riscomm run --json` prints them."""
+        return {
+            "riscomm_results": FORMAT_VERSION,
+            "version": VERSION,
+            "budget": self.budget,
+            "draws": self.draws,
+            **self.facts,
+            "results": list(self.results),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "scenario": self.scenario.to_dict(),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write `to_dict()` as .json, or the rows and their budget as .csv."""
+        check_rates_path(path)
+        if Path(path).suffix.lower() == ".json":
+            return write_text(path, json.dumps(self.to_dict(), indent=2) + "\n")
+        shared = {"budget": self.budget, "frequency_hz": self.facts["frequency_hz"]}
+        with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, [*self.results[0], *shared], lineterminator="\n")
+            writer.writeheader()
+            return writer.writerows({**row, **shared} for row in self.results)
+
+    @property
+    def title(self) -> str:
+        """The budget, the carrier, the draws, and every axis that has one value."""
+        fixed = [f"{AXES[n]} {value_text(v[0])}" for n, v in self.axes.items() if len(v) == 1]
+        carrier = format_quantity(self.facts["frequency_hz"], "frequency", 6)
+        draws = f"{self.draws} draw{'s' * (self.draws > 1)}"
+        return "; ".join([f"Rate in b/s/Hz, {self.budget} budget", carrier, draws, *fixed])
+
+    def grid(self) -> tuple[list[str], list[list[str]]]:
+        """A header and rows of text, with a column for each method."""
+        swept = [name for name, values in self.axes.items() if len(values) > 1]
+        cells: dict[tuple[Any, ...], list[str]] = {}
+        for row in self.results:
+            text = f"{row['rate_bps_hz']:.2f}" + (f" ± {row['ci95']:.2f}" if row["ci95"] else "")
+            cells.setdefault(tuple(row[name] for name in swept), []).append(text)
+        header = [*(AXES[name] for name in swept), *self.scenario.methods]
+        return header, [[*map(value_text, point), *texts] for point, texts in cells.items()]
+
+    def __repr__(self) -> str:
+        return f"<Rates: {len(self.results)} results of {', '.join(self.scenario.methods)}. {self.title}>"
+
+    def _repr_html_(self) -> str:
+        remarks = [("note", text) for text in self.notes] + [("warning", t) for t in self.warnings]
+        return html_table(self.title, *self.grid()) + html_table("", (), remarks) * bool(remarks)

@@ -1,0 +1,87 @@
+"""The sets of states that a scenario sweeps: one for each number of bits and phase range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.errors import InputError
+from emdesign.inputs.schema import axis_values
+from emdesign.physics.constants import SPEED_OF_LIGHT
+from emdesign.tables.merit import phase_span_deg
+from riscomm.scenario.schema import SurfaceSection
+from riscomm.surface.hardware import Hardware
+from riscomm.surface.selection import table_states
+from riscomm.surface.states import TURN, StateSet, model_states, practical_amplitude
+
+PAPER_FREQUENCY = 1.6e12
+PAPER_PITCH = 70e-6
+PAPER_PHASE_RANGE = np.radians(306.82)
+PAPER_AMPLITUDE = 0.8
+PAPER_BITS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    bits: int | None  # None for every state
+    states: StateSet
+
+
+def model_pitch(model: str | None, carrier: float) -> tuple[float, float]:
+    """The paper's 0.37 λ for its cell, and λ/2 for the other models."""
+    scaled = PAPER_PITCH * PAPER_FREQUENCY if model in (None, "paper") else SPEED_OF_LIGHT / 2
+    return scaled / carrier, scaled / carrier
+
+
+def surface_settings(
+    surface: SurfaceSection, hardware: Hardware | None, frequency: RealArray, warnings: list[str]
+) -> list[Setting]:
+    """Every pair of bits and phase range that the hardware can do. The rest go to `warnings`."""
+    ranges = [None] if surface.phase_range is None else axis_values(surface.phase_range).tolist()
+    if hardware is not None:
+        return _table_settings(surface, hardware, frequency, ranges, warnings)
+    whole = PAPER_PHASE_RANGE if surface.model in (None, "paper") else TURN
+    amplitude = _amplitude(surface)
+    return [
+        Setting(bits, model_states(amplitude, bits, span or whole, len(frequency)))
+        for bits in surface.bits or (PAPER_BITS,)
+        for span in ranges
+    ]
+
+
+def _amplitude(surface: SurfaceSection) -> Callable[[RealArray], RealArray | float]:
+    if surface.model == "practical":
+        return partial(practical_amplitude, least=surface.amplitude or 0.2)
+    return lambda _: 1.0 if surface.model == "ideal" else surface.amplitude or PAPER_AMPLITUDE
+
+
+def _table_settings(
+    surface: SurfaceSection,
+    hardware: Hardware,
+    frequency: RealArray,
+    ranges: list[float | None],
+    warnings: list[str],
+) -> list[Setting]:
+    s11, rows = hardware.s11(frequency), len(hardware.carrier)
+    if rows == 1:
+        raise InputError("the table has one state, so nothing can be set. Use one with several.")
+    usual = min(PAPER_BITS, rows.bit_length() - 1)
+    if surface.bits is None and usual < PAPER_BITS:
+        warnings.append(f"the table has {rows} states, so 1 bit is used in place of {PAPER_BITS}.")
+    span = phase_span_deg(s11[len(s11) // 2], ordered=False)
+    if ranges[-1] is not None and np.degrees(ranges[-1]) > span:
+        warnings.append(f"the table spans {span:.1f}°, so a wider phase range adds nothing.")
+    settings, refusals = [], list[InputError]()
+    for bits in surface.bits or (usual,):
+        for limit in ranges:
+            try:
+                states = table_states(s11, bits, surface.selection or "best", limit)
+                settings.append(Setting(bits, states))
+            except InputError as error:
+                refusals.append(error)
+    if not settings:
+        raise refusals[0]
+    warnings += dict.fromkeys(f"left out of the sweep: {error}" for error in refusals)
+    return settings

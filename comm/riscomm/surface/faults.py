@@ -1,0 +1,69 @@
+"""What goes wrong between the optimiser and the air. The optimiser knows none of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.errors import InputError
+from emdesign.tables.summary import biasing
+from riscomm.channels.channel import Channel
+from riscomm.randomness import Draws
+from riscomm.surface.hardware import Hardware
+
+
+def estimate(channel: Channel, error: float, draws: Draws) -> Channel:
+    """Each of H1, H2 and Hd plus Gaussian noise with `error` times its own mean power."""
+
+    def noisy(name: str) -> ComplexArray:
+        true = getattr(channel, name)
+        power = (np.abs(true) ** 2).mean((1, 2, 3), keepdims=True)
+        return true + np.sqrt(error * power) * draws.complex_normal(
+            f"{name} error", *true.shape[1:]
+        )
+
+    return Channel(noisy("incoming"), noisy("outgoing"), noisy("direct"))
+
+
+def unbiased_row(hardware: Hardware) -> int:
+    """The row of an element that has lost its bias: nearest 0 V, or the first named state."""
+    controls = list(hardware.carrier.controls.values())
+    if any(values.dtype.kind != "f" for values in controls):
+        return 0
+    voltage = biasing(hardware.table).voltage_v
+    return int(
+        np.abs(np.stack([controls[0] if voltage is None else voltage, *controls[1:]]))
+        .sum(0)
+        .argmin()
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FermiCurve:
+    """S11 along the Fermi level, for elements that miss the level they were set to."""
+
+    of_row: RealArray  # each table row's level [eV]
+    levels: RealArray  # ascending
+    s11: ComplexArray  # (subcarriers, levels)
+
+    @classmethod
+    def of(cls, hardware: Hardware, frequency: RealArray) -> "FermiCurve":
+        of_row = biasing(hardware.table).fermi_level_ev
+        if of_row is None or len(hardware.carrier.controls) > 1:
+            raise InputError(
+                "imperfection.fermi_spread needs a table whose one control sets a Fermi level, "
+                f"not {', '.join(hardware.carrier.controls)}. Remove it, or use such a table."
+            )
+        levels, first = np.unique(np.abs(of_row), return_index=True)
+        return cls(of_row, levels, hardware.s11(frequency)[:, first])
+
+    def reflection(self, rows: IndexArray, miss: RealArray) -> ComplexArray:
+        """(draws, subcarriers, elements). Electrons and holes conduct alike; the ends hold."""
+        level = np.abs(self.of_row[rows] + miss)
+        return np.stack([np.interp(level, self.levels, s11) for s11 in self.s11], axis=1)
+
+    def leaves_table(self, rows: IndexArray, spread: float) -> bool:
+        """Whether a state lies within two spreads of a level that the table lacks."""
+        level = np.abs(self.of_row[rows])
+        low = np.maximum(level.min() - 2 * spread, 0)
+        return bool(low < self.levels[0] or level.max() + 2 * spread > self.levels[-1])

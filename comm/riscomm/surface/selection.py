@@ -1,0 +1,62 @@
+"""Choosing states from the rows of a table."""
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.errors import InputError
+from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg, state_count
+from riscomm.surface.states import TURN, StateSet
+
+_ARCS_TRIED = 72
+
+
+def even_states(s11: ComplexArray, bits: int) -> IndexArray:
+    """The paper's choice: the rows nearest to 2^b even steps through the phase range."""
+    count = state_count(bits, len(s11))
+    phase = _along_arc(s11)
+    chosen = []
+    for target in phase.max() * np.arange(count) / count:
+        chosen.append(int(np.abs(phase - target).argmin()))
+        phase[chosen[-1]] = np.inf
+    return np.sort(chosen)
+
+
+SELECTIONS = {"best": best_states, "even": even_states}
+
+
+def table_states(
+    s11: ComplexArray, bits: int | None, selection: str = "best", phase_range: float | None = None
+) -> StateSet:
+    """States from (subcarriers, rows) of a table, chosen on the middle subcarrier.
+
+    Without `bits`, every row is a state. `phase_range` [rad] keeps the rows in one arc.
+    """
+    middle = s11[len(s11) // 2]
+    needed = 1 if bits is None else state_count(bits, len(middle))
+    span = float(np.radians(phase_span_deg(middle, ordered=False)))
+    usable = np.arange(len(middle))
+    if phase_range is not None and phase_range < span:
+        usable = _best_arc(middle, phase_range, needed)
+    rows = usable if bits is None else usable[SELECTIONS[selection](middle[usable], bits)]
+    return StateSet(s11[:, rows], middle[usable], phase_range or span, rows)
+
+
+def _along_arc(s11: ComplexArray) -> RealArray:
+    """Each phase, from the start of the least arc that holds them all."""
+    phase = np.angle(s11)
+    ordered = np.sort(phase)
+    return (phase - ordered[np.diff(ordered, prepend=ordered[-1] - TURN).argmax()]) % TURN
+
+
+def _best_arc(s11: ComplexArray, width: float, needed: int) -> IndexArray:
+    """The rows in the most efficient arc of this width that holds enough of them."""
+    phase = np.angle(s11)
+    starts = np.sort(phase)
+    starts = starts[np.unique(np.floor(starts * _ARCS_TRIED / TURN), return_index=True)[1]]
+    arcs = [np.flatnonzero((phase - start) % TURN <= width + 1e-12) for start in starts]
+    if not (full := [rows for rows in arcs if len(rows) >= needed]):
+        raise InputError(
+            f"{needed} states are needed, but at most {max(map(len, arcs))} of the table's lie "
+            f"within {np.degrees(width):g}°. Use a wider range, fewer bits or a finer table."
+        )
+    return max(full, key=lambda rows: efficiency_db(s11[rows]))
