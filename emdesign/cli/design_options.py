@@ -1,6 +1,5 @@
-"""What the commands that solve many designs share."""
+"""The options that the commands that solve many designs share."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated
 
 import typer
@@ -21,11 +20,3 @@ MaxFermiLevel = Annotated[
 WithinGate = Annotated[
     bool, typer.Option("--within-gate", help="Leave out states that the [gate] cannot reach.")
 ]
-
-
-def aligned(rows: Iterable[Sequence[str]]) -> Iterator[str]:
-    """Rows of text as lines, with their columns lined up."""
-    table = list(rows)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -84,5 +84,5 @@ def command(
             optimum = optimum.confirm(progress=progress, **running)
     shell.warn(optimum.warnings)
     kept = f"Wrote {output}." if output else "Nothing was written: add -o BEST.toml to keep it."
-    lines = [*options.aligned(optimum.rows()), kept]
+    lines = [*shell.aligned(optimum.rows()), kept]
     shell.emit(as_json, optimum.to_dict() | {"output": output}, lines)

@@ -73,4 +73,4 @@ def command(
         tolerance.plot(ax)
         style.save_figure(figure, plot)
     shell.warn(tolerance.warnings)
-    shell.emit(as_json, tolerance.to_dict() | {"plot": plot}, options.aligned(tolerance.rows()))
+    shell.emit(as_json, tolerance.to_dict() | {"plot": plot}, shell.aligned(tolerance.rows()))

@@ -74,7 +74,8 @@ def gaps(study: Study) -> list[tuple[float, float]]:
     """(gap, period) [m] along each axis that is meant to be patterned."""
     cell = study.cell
     axes = {"patch": 2, "ribbon": 1}.get(cell.shape, 0)
-    return [(period - size, period) for size, period in zip(cell.size, cell.g, strict=True)][:axes]
+    sides = zip(cell.size[:axes], cell.g, strict=False)
+    return [(float(f"{period - size:.9g}"), period) for size, period in sides]
 
 
 def with_controls(study: Study, controls: RealArray) -> Study:

@@ -6,11 +6,11 @@ import numpy as np
 
 from emdesign.errors import InputError, SolverError
 from emdesign.explore import sampling
-from emdesign.explore.conditions import covering
+from emdesign.explore.conditions import centre_frequency, covering
 from emdesign.explore.evaluator import open_evaluator, reason
 from emdesign.explore.exploration import FAILED, FIGURES, SKIPPED, SOLVED, Exploration, Plan
 from emdesign.explore.figures import BITS, Figures, Survey
-from emdesign.explore.limits import read_limits
+from emdesign.explore.limits import gaps, read_limits
 from emdesign.explore.variables import Vary, parse_extent, parse_variables
 from emdesign.inputs.units import format_quantity
 from emdesign.output import PathLike
@@ -55,6 +55,8 @@ def explore_designs(
         if any(variable.key.startswith("sweep.frequency") for variable in variables):
             raise InputError("--frequency and a varied sweep.frequency clash. Keep one.")
         study = covering(study, np.array([hertz]))
+    if hertz == centre_frequency(study):
+        hertz = None  # the same question, and so the same entries in the cache
     on_grid = samples is None
     columns = (
         sampling.grid(variables)
@@ -141,6 +143,11 @@ class _Tally:
             yield (
                 f"With only {len(best.control)} states, the phase span may be wrong, "
                 "and an efficiency at more bits is that of all the states."
+            )
+        if any(gap == 0 for gap, _ in gaps(best)):
+            yield (
+                "The best design has no gap: its patches merge, so they cannot be biased one by "
+                "one. Leave such designs out with --min-gap."
             )
         yield from (f"The best design: {text}" for text in [*cautions(best), *self._best[2]])
 

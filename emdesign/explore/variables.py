@@ -57,6 +57,8 @@ class Variable:
             return str(value)
         if self.kind == NUMBER:
             return int(value) if float(value).is_integer() else float(value)
+        if self.kind == "angle":  # rounded like its column, so that both give the same study
+            return f"{self.in_column_unit(value):.12g} deg"
         return format_quantity(float(value), self.kind)
 
     def at(self, fraction: float, digits: int) -> Value:

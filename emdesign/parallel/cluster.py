@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. Inputs and results travel in messages, never in files."""
 
+import pkgutil
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
@@ -24,6 +25,7 @@ class ClusterPool:
         self._address = address
         self._client = _connect(address)
         self._threads, self._counted_at = 0, 0.0
+        self._known_workers: set[str] = set()
 
     def run(self, function: Callable[[T], R], items: Iterable[T]) -> Outcomes[R]:
         tasks = enumerate(items)
@@ -66,9 +68,23 @@ class ClusterPool:
         if self._client.status != "running":
             raise self._lost()
         try:
-            return int(sum(self._client.nthreads().values()))
+            threads = self._client.nthreads()
+            self._check_installed(threads.keys() - self._known_workers)
         except (OSError, CancelledError) as error:
             raise self._lost() from error
+        self._known_workers = set(threads)
+        return int(sum(threads.values()))
+
+    def _check_installed(self, workers: set[str]) -> None:
+        """Ask first, because a worker that cannot import a task shuts down."""
+        if not workers:
+            return
+        answers = self._client.run(
+            pkgutil.resolve_name, "emdesign.version:VERSION", workers=[*workers], on_error="return"
+        )
+        for worker, answer in answers.items():
+            if isinstance(answer, ImportError):
+                raise self._unfit(f"the worker {worker} has no emdesign")
 
     def _outcome(self, future: Any) -> Any:
         """Tasks return their own exceptions, so anything raised here is the cluster's."""
@@ -81,10 +97,13 @@ class ClusterPool:
         except (OSError, CancelledError) as error:
             raise self._lost() from error
         except Exception as error:
-            raise SolverError(
-                f"the Dask cluster at {self._address} cannot run our tasks ({error}). "
-                f"Install emdesign {VERSION} for its scheduler and for every worker."
-            ) from error
+            raise self._unfit(str(error.__cause__ or error).partition("\n")[0]) from error
+
+    def _unfit(self, reason: str) -> SolverError:
+        return SolverError(
+            f"the Dask cluster at {self._address} cannot run our tasks: {reason}. "
+            f"Install emdesign {VERSION} for its scheduler and for every worker."
+        )
 
     def _lost(self) -> SolverError:
         return SolverError(
@@ -107,18 +126,18 @@ class _Call:
 
 
 def _connect(address: str) -> Any:
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and len(port) <= 5 and 0 < int(port) < 2**16):
+        raise InputError(f"'{address}' is not a scheduler's address, such as tcp://127.0.0.1:8786.")
     try:
         from distributed import Client
     except ImportError:
         raise SolverError(
             "--scheduler needs Dask, which is not installed. Run `pip install distributed`."
         ) from None
-    # Given no address, Dask would start a cluster of its own.
-    if not address.rpartition(":")[2].isdecimal() or ":" not in address:
-        raise InputError(f"'{address}' is not a scheduler's address, such as tcp://127.0.0.1:8786.")
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, OverflowError) as error:
+    except ValueError as error:
         raise InputError(f"'{address}' is not a scheduler's address: {error}") from None
     except (OSError, RuntimeError) as error:
         raise SolverError(

@@ -1,8 +1,10 @@
 """How one task runs, wherever that is."""
 
+import sys
 from collections.abc import Callable, Generator, Iterable
 from contextvars import ContextVar
-from typing import Protocol, TypeVar
+from functools import lru_cache
+from typing import Any, Protocol, TypeVar
 
 from emdesign.errors import InputError
 
@@ -37,13 +39,19 @@ def worker_count(workers: int | None) -> int:
 
 def attempt(function: Callable[[T], R], item: T) -> R | Exception:
     """Call `function` on one BLAS thread, so that its rounding is the same everywhere."""
-    from threadpoolctl import threadpool_limits
-
     token = inside_task.set(True)
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             return function(item)
     except Exception as error:
         return error
     finally:
         inside_task.reset(token)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Finding the libraries takes milliseconds, and only an import can add one."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

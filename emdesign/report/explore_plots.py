@@ -108,7 +108,7 @@ def plot_front(
         if np.nanmin(up) < floor:
             ax.set_ylim(floor, np.nanmax(up) + 0.5)
     ax.set(xlabel=x_label, ylabel=y_label)
-    ax.legend(loc="lower left")
+    ax.legend(loc="best" if len(up) < _RASTER_FROM else "lower left")
     return ax
 
 

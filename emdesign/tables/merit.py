@@ -31,20 +31,28 @@ def efficiency_db(s11: ComplexArray) -> float:
 
 def convex_hull(points: ComplexArray) -> IndexArray:
     """Indices of the hull's corners, anticlockwise (Andrew's chain; flat sets are fine)."""
-    order = np.lexsort((points.imag, points.real)).tolist()
-    values = points.tolist()
-    hull: list[int] = []
-    for sweep in (order, order[::-1]):
-        chain: list[int] = []
-        for index in sweep:
-            while len(chain) > 1:
-                origin = values[chain[-2]]
-                if ((values[chain[-1]] - origin).conjugate() * (values[index] - origin)).imag > 0:
-                    break
-                chain.pop()
-            chain.append(index)
-        hull += chain[:-1]
-    return np.array(hull or order, dtype=np.intp)
+    order = np.lexsort((points.imag, points.real))
+    if len(order) < 3:
+        return order
+    offset = points[order] - points[order[0]]
+    side = (offset[-1].conjugate() * offset).imag
+    side[[0, -1]] = 0
+    # Each half of the hull needs only the points on its own side of the line between the ends.
+    halves = order[side <= 0], order[side >= 0][::-1]
+    return np.concatenate([half[_left_turns(points[half])[:-1]] for half in halves])
+
+
+def _left_turns(path: ComplexArray) -> list[int]:
+    """What is left of a sorted path once it turns only to the left."""
+    chain: list[tuple[float, float, int]] = []
+    for index, (x, y) in enumerate(zip(path.real.tolist(), path.imag.tolist(), strict=True)):
+        while len(chain) > 1:
+            (x0, y0, _), (x1, y1, _) = chain[-2:]
+            if (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0):
+                break
+            chain.pop()
+        chain.append((x, y, index))
+    return [index for _, _, index in chain]
 
 
 def state_count(bits: int, available: int) -> int:
