@@ -1,0 +1,71 @@
+"""`emdesign validate`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.output import check_writable
+
+
+def command(
+    study: shell.StudyArgument,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", "--output", "-o", help="Draw the comparison, as PNG, SVG or PDF."),
+    ] = None,
+    table: Annotated[Path | None, typer.Option(help="Write Meep's table, as CSV.")] = None,
+    accuracy: shell.AccuracyOption = "normal",
+    states: Annotated[int, typer.Option(min=1, help="The most control values to check.")] = 6,
+    oblique_points: Annotated[
+        int, typer.Option(min=1, help="At an angle, the most frequencies and angles to check.")
+    ] = 3,
+    everything: Annotated[bool, typer.Option("--all", help="Check every point.")] = False,
+    overrides: shell.SetOption = None,
+    workers: shell.WorkersOption = None,
+    scheduler: shell.SchedulerOption = None,
+    cache: shell.CacheOption = None,
+    no_cache: shell.NoCacheOption = False,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Check the built-in solver against Meep, at a handful of a study's states.
+
+    Example: emdesign validate paper --set cell.a=61.4um --plot check.png
+    """
+    from emdesign.report.style import check_plot_path, save_figure
+    from emdesign.report.validation_plots import validation_figure
+    from emdesign.solvers.validate import validate
+    from emdesign.study import load_study
+
+    loaded = load_study(study, overrides or ())
+    if plot is not None:
+        check_plot_path(plot)
+    if table is not None:
+        check_writable(table)
+        shell.refuse_overwriting(table, study)
+    with shell.progress_bar("Running Meep") as progress:
+        result = validate(
+            loaded,
+            accuracy=accuracy,
+            states=None if everything else states,
+            oblique_points=None if everything else oblique_points,
+            workers=workers,
+            scheduler=scheduler,
+            cache=shell.cache_folder(cache, no_cache),
+            progress=progress,
+        )
+    if table is not None:
+        result.meep.save(table)
+    if plot is not None:
+        save_figure(validation_figure(result), plot)
+    warnings = list(result.meep.warnings)
+    if not result.agrees:
+        warnings.append("The solvers differ by more than they estimate. Try --accuracy fine.")
+    shell.warn(warnings)
+    lines = shell.aligned(result.rows())
+    if result.meep.s11.size < (points := math.prod(loaded.shape)):
+        lines.append(f"Checked {result.meep.s11.size:,} of {points:,} points: --all checks each.")
+    lines += [f"Wrote {path}." for path in (table, plot) if path]
+    shell.emit(as_json, result.to_dict() | {"plot": plot, "warnings": warnings}, lines)

@@ -1,0 +1,1 @@
+"""The Meep solver. This package plans and starts runs; `worker` is what Meep's Python executes."""

@@ -1,0 +1,53 @@
+"""Running one problem in Meep, on one core or over MPI."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdesign.errors import SolverError
+from emdesign.solvers.fdtd.locate import Meep, find_meep
+from emdesign.solvers.fdtd.plan import stepped_cells
+from emdesign.solvers.fdtd.process import call_worker
+from emdesign.solvers.fdtd.worker.problem import Problem
+from emdesign.solvers.fdtd.worker.refinement import Accuracy
+
+CELLS_PER_RANK = 5_000  # with fewer, exchanging boundaries costs more than a rank saves
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: str  # "spectrum" or "field"
+    problem: Problem
+    accuracy: Accuracy
+    cores: int = 1
+    meep: Meep | None = None  # None leaves it to the machine that runs the job
+
+    @property
+    def request(self) -> dict[str, Any]:
+        """All that decides the answer, as JSON values."""
+        return {"kind": self.kind, "problem": asdict(self.problem), "accuracy": self.accuracy}
+
+
+def run_job(job: Job) -> Arrays:
+    """The worker's arrays, with the number of MPI `ranks` that made them."""
+    meep = job.meep or find_meep()
+    worthwhile = stepped_cells(job.problem, job.accuracy.levels[-1]) // CELLS_PER_RANK
+    ranks, answer = min(job.cores, int(worthwhile)), None
+    if meep.mpirun and ranks > 1:
+        # Launchers fail in many ways on clusters. A fault of the run itself shows again below.
+        with suppress(SolverError):
+            command = [meep.mpirun, "-np", str(ranks), meep.python]
+            answer = call_worker(command, job.request | {"ranks": ranks}) | {"ranks": ranks}
+    if answer is None:
+        answer = call_worker([meep.python], job.request) | {"ranks": 1}
+    if "failure" in answer:
+        raise SolverError(
+            f"{answer['failure']}. A nearly lossless resonance or a grazing wave rings for too "
+            "long: add loss, or move the band away from the onset of a grating lobe"
+        )
+    return {name: np.asarray(value) for name, value in answer.items()}

@@ -1,0 +1,77 @@
+"""Starting the worker in Meep's interpreter, and reading its answer."""
+
+import json
+import os
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emdesign.errors import SolverError
+from emdesign.solvers.fdtd.worker.__main__ import ANSWER
+
+# All ranks share one machine, so Open MPI needs no network and no daemon. Users' settings win.
+_MPI_DEFAULTS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_oob": "^tcp",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+_FIXED = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MPLBACKEND": "Agg",  # Meep imports pyplot, and a notebook's backend is not installed there
+    "PYTHONSAFEPATH": "",
+}
+
+
+def call_worker(
+    command: Sequence[str], job: dict[str, Any], timeout: float | None = None
+) -> dict[str, Any]:
+    """Run one job under `command`: an interpreter, with or without mpirun before it."""
+    # Nothing is ever written to this pipe. The worker exits when it closes, however we die.
+    lifeline, held = os.pipe()
+    try:
+        with subprocess.Popen(
+            [*command, "-m", "worker", json.dumps(job)],
+            cwd=Path(__file__).parent,
+            env=_MPI_DEFAULTS | os.environ | _FIXED,
+            stdin=lifeline,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+        ) as process:
+            try:
+                output, log = process.communicate(timeout=timeout)
+            finally:
+                process.terminate()
+    except subprocess.TimeoutExpired:
+        raise SolverError(f"it did not answer within {timeout:g} s") from None
+    except OSError as error:
+        raise SolverError(str(error.strerror).lower()) from None
+    finally:
+        os.close(lifeline)
+        os.close(held)
+    _, found, text = output.partition(ANSWER)
+    if process.returncode or not found:
+        raise SolverError(_last_words(log) or f"it gave no answer (exit code {process.returncode})")
+    return dict(json.JSONDecoder(object_hook=_decode).raw_decode(text)[0])
+
+
+def _decode(values: dict[str, Any]) -> Any:
+    if values.keys() == {"re", "im"}:
+        return np.array(values["re"]) + 1j * np.array(values["im"])
+    return values
+
+
+def _last_words(log: str) -> str:
+    """The last line that is not one of Meep's banners."""
+    lines = (line.strip() for line in reversed(log.splitlines()))
+    return next((x for x in lines if x and not x.startswith(("Elapsed", "**", "Using MPI"))), "")

@@ -1,0 +1,132 @@
+"""S11 from Meep: plan the runs, do those that are not cached, and extrapolate."""
+
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray
+from emdesign.cache import Cache
+from emdesign.errors import SolverError
+from emdesign.inputs.units import format_quantity
+from emdesign.parallel import run_tasks, worker_count
+from emdesign.solvers.fdtd.jobs import Arrays, Job, run_job
+from emdesign.solvers.fdtd.locate import find_meep
+from emdesign.solvers.fdtd.plan import REFINEMENTS, Run, plan_runs
+from emdesign.solvers.fdtd.worker.mesh import lay_out
+from emdesign.solvers.fdtd.worker.problem import Problem
+from emdesign.solvers.fdtd.worker.refinement import extrapolate
+from emdesign.solvers.fdtd.worker.spectrum import Record
+from emdesign.solvers.interface import Options, Solution
+from emdesign.study import Study
+from emdesign.tables.naming import value_label
+
+VERSION = 1
+
+_WITNESSES = 8
+_ROUGH = 0.1  # an error estimate above this earns a warning
+
+
+def solve(study: Study, options: Options) -> Solution:
+    runs = plan_runs(study, options.accuracy)
+    levels = REFINEMENTS[options.accuracy].levels
+    frequency = study.frequency
+    s11, error = np.empty(study.shape, complex), 0.0
+    by_level = np.empty((len(levels), *study.shape), complex)
+    versions = set()
+    with closing(_finished(study, runs, options)) as finished:
+        for run, arrays in finished:
+            estimate = extrapolate(run.problem, _records(arrays), frequency[run.rows])
+            s11[run.rows, *run.state] = estimate.s11
+            by_level[:, run.rows, *run.state] = estimate.by_level
+            error = max(error, float(estimate.error.max()))
+            versions.add(str(arrays["meep_version"]))
+    layout = lay_out(runs[-1].problem)
+    details = {
+        "meep_version": ", ".join(sorted(versions)),
+        "runs": len(runs),
+        "grid_cells": [layout.cells * level**3 for level in levels],
+        "smallest_cell_m": [float(f"{layout.smallest / level:.6g}") for level in levels],
+        "least_converged": _least_converged(by_level),
+    }
+    rough = f"Meep's mesh is coarse for this cell: S11 may be off by {error:.2g}."
+    if options.accuracy != "fine":
+        rough += " Raise --accuracy."
+    return Solution(s11, error, details, (rough,) if error > _ROUGH else ())
+
+
+def _finished(
+    study: Study, runs: list[Run], options: Options
+) -> Generator[tuple[Run, Arrays], None, None]:
+    """Each run with its arrays: first those in the cache, then the rest as they finish."""
+    meep = None if options.scheduler else find_meep()
+    cache = Cache(options.cache) if options.cache else None
+    # Equal states, such as ±E_F, share a job.
+    sharing: dict[Problem, list[Run]] = {}
+    for run in runs:
+        sharing.setdefault(run.problem, []).append(run)
+    missing = []
+    for problem, group in sharing.items():
+        job = Job("spectrum", problem, REFINEMENTS[options.accuracy], meep=meep)
+        if cache and (arrays := cache.get(_key(job))):
+            yield from ((run, arrays) for run in group)
+        else:
+            missing.append(job)
+    cached = len(sharing) - len(missing)
+    options.progress(cached, len(sharing))
+    if not missing:
+        return
+
+    cores = worker_count(options.workers)
+    if not options.scheduler:
+        missing = [replace(job, cores=max(cores // len(missing), 1)) for job in missing]
+    workers = min(cores, len(missing))
+    with closing(run_tasks(run_job, missing, workers=workers, scheduler=options.scheduler)) as done:
+        for number, (index, outcome) in enumerate(done, cached + 1):
+            group = sharing[missing[index].problem]
+            if isinstance(outcome, Exception):
+                reason = str(outcome).rstrip(".")
+                raise SolverError(
+                    f"Meep failed at {_label(study, group[0])}: {reason}."
+                ) from outcome
+            if cache:
+                cache.put(_key(missing[index]), outcome)
+            options.progress(number, len(sharing))
+            yield from ((run, outcome) for run in group)
+
+
+def _key(job: Job) -> list[Any]:
+    return ["meep", VERSION, job.request]
+
+
+def _records(arrays: Arrays) -> list[Record]:
+    indices = takewhile(lambda index: f"level_{index}" in arrays, count())
+    return [Record._make(arrays[f"{name}_{i}"][()] for name in Record._fields) for i in indices]
+
+
+def _label(study: Study, run: Run) -> str:
+    problem = run.problem
+    band = " to ".join(format_quantity(f, "frequency", 4) for f in dict.fromkeys(problem.band))
+    state = value_label(study.control_name, study.control[run.state[0]])
+    return f"{state}, {band}, {np.degrees(problem.theta):g}° {problem.polarization}"
+
+
+def _least_converged(by_level: ComplexArray) -> list[dict[str, Any]]:
+    """S11 on each mesh at the worst point of the worst states, to set against another solver."""
+    values = by_level.reshape(*by_level.shape[:2], -1)
+    change = np.abs(values[-1] - values[0])
+    columns = np.argsort(-change.max(axis=0), kind="stable")[:_WITNESSES]
+    return [
+        {
+            "row": row,
+            "column": column,
+            "re": values[:, row, column].real.round(5).tolist(),
+            "im": values[:, row, column].imag.round(5).tolist(),
+        }
+        for row, column in zip(
+            change.argmax(axis=0)[columns].tolist(), columns.tolist(), strict=True
+        )
+    ]

@@ -1,0 +1,199 @@
+"""A graded mesh with a node on each edge of the sheet, on its plane and on the ground.
+
+Level m cuts every cell of the level-1 mesh into m equal parts along each axis, so the error falls
+as 1/m² whatever the sizes are.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .problem import LIGHT_SPEED, Problem, Slab, wavenumber
+
+# The level-1 mesh.
+CELLS_PER_WAVELENGTH = 12
+CELLS_PER_PATCH = 16  # resolves the plasmon modes that are strong enough to show in S11
+CELLS_PER_PERIOD = 10
+SLIVER = 0.7  # no cell is less than this fraction of the edge cell, which sets the time step
+CLEARANCE = 2.5  # decay lengths of the slowest evanescent order, between the stack and the PML
+THIN_PML, THICK_PML = 3, 8  # cells
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Node coordinates [m]. x and y span one period; z runs from the bottom wall to the top."""
+
+    nodes: tuple[Any, Any, Any]
+    sheet: int  # the z node of the sheet
+    probes: tuple[int, int]  # the z cells in which the specular wave is read
+    source: int  # the z node of the source
+    pml: tuple[int, int]  # cells at the bottom and at the top
+
+    @property
+    def widths(self) -> list[Any]:
+        return [np.diff(nodes) for nodes in self.nodes]
+
+    @property
+    def centres(self) -> list[Any]:
+        return [(nodes[1:] + nodes[:-1]) / 2 for nodes in self.nodes]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(nodes) - 1 for nodes in self.nodes)
+
+    @property
+    def unit(self) -> float:
+        """The smallest cell [m], which is Meep's unit of length."""
+        return float(min(widths.min() for widths in self.widths))
+
+
+Runs = list[tuple[float, int]]  # stretches of equal cells: (width, count)
+
+
+def graded(length: float, width: float, widest: float) -> Runs:
+    """Cells that fill `length`, doubling from `width` up to `widest`."""
+    runs = []
+    while width < widest and length >= (1 + SLIVER) * width:
+        runs.append((width, 1))
+        length, width = length - width, 2 * width
+    count = math.ceil(length / min(width, widest) - 0.25) or 1
+    return [*runs, (length / count, count)]
+
+
+def edge_width(lengths: list[float], widest: float) -> float:
+    """The widest first cell that fills each length exactly, or leaves more than a sliver of it."""
+    width = min(*lengths, widest)
+    for length in sorted(lengths):
+        if width * (1 + 1e-9) < length < width * (1 + SLIVER):
+            return edge_width(lengths, length / 2)
+    return width
+
+
+def from_edge(length: float, width: float, widest: float) -> Runs:
+    """As `graded`, but the first cell is exactly `width`."""
+    rest = length - width
+    return [(width, 1), *(graded(rest, 2 * width, widest) if rest > 1e-6 * width else [])]
+
+
+def patch_cell(problem: Problem, axis: int) -> float:
+    """The widest cell on the patch."""
+    return problem.coarseness * problem.size[axis] / CELLS_PER_PATCH
+
+
+def lateral_runs(problem: Problem, axis: int, widest: float) -> tuple[Runs, float]:
+    """The cells from the centre of the patch to the middle of the gap, and the edge cell."""
+    size, period = problem.size[axis], problem.period[axis]
+    inside, outside = size / 2, (period - size) / 2
+    on_patch = min(widest, patch_cell(problem, axis))
+    width = edge_width([inside, outside], on_patch / 2)
+    gap = from_edge(outside, width, min(widest, problem.coarseness * period / CELLS_PER_PERIOD))
+    return from_edge(inside, width, on_patch)[::-1] + gap, width
+
+
+def stack_runs(slabs: tuple[Slab, ...], width: float, widest: float, frequency: float) -> Runs:
+    """The cells through layers, outward. A layer thinner than a cell shares its neighbour's."""
+    groups: list[list[Slab]] = [[]]
+    for slab in slabs:
+        groups[-1].append(slab)
+        if sum(member.thickness for member in groups[-1]) >= (1 + SLIVER) * width:
+            groups.append([])
+    left_over = groups.pop()
+    groups = [*groups[:-1], groups[-1] + left_over] if groups else [left_over]
+    runs: Runs = []
+    for group in groups:
+        length = sum(slab.thickness for slab in group)
+        index = sum(slab.thickness * abs(slab.epsilon(frequency)) ** 0.5 for slab in group) / length
+        limit = max(widest / index, width)
+        runs += graded(length, 2 * runs[-1][0], limit) if runs else from_edge(length, width, limit)
+    return runs
+
+
+def slowest_decay(problem: Problem) -> float:
+    """The decay constant in air [1/m] of the first order past the specular; 0 if it propagates."""
+    kx, orders = problem.kx, [math.inf]
+    if 0 in problem.patterned:
+        orders.append(max(2 * math.pi / problem.period[0] - kx, 0))
+    if 1 in problem.patterned:
+        orders.append(math.hypot(2 * math.pi / problem.period[1], kx))
+    return math.sqrt(max(min(orders) ** 2 - wavenumber(problem.band[1]) ** 2, 0))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The level-1 mesh as runs of cells, which is cheap to count however large it is."""
+
+    x: Runs  # from the centre outward
+    y: Runs
+    below: Runs  # from the sheet outward
+    above: Runs
+    pml: tuple[int, int]
+
+    @property
+    def cells(self) -> int:
+        x, y, z = (sum(n for _, n in runs) for runs in (self.x, self.y, self.below + self.above))
+        return 4 * x * y * z
+
+    @property
+    def smallest(self) -> float:
+        return min(width for width, _ in self.x + self.y + self.below + self.above)
+
+
+def lay_out(problem: Problem) -> Layout:
+    frequency = problem.band[1]
+    wavelength = LIGHT_SPEED / frequency
+    widest = problem.coarseness * wavelength / CELLS_PER_WAVELENGTH
+    # Layers far thinner than the wavelength, such as a gate oxide, guide no wave of their own.
+    thick = [s for s in problem.above + problem.below if s.thickness > widest / 10]
+    lateral_limit = widest / max([1, *(slab.permittivity**0.5 for slab in thick)])
+    # Along an endless axis two cells are enough, and their width only has to resolve kx.
+    lateral = [[(widest / 4, 1)], [(widest, 1)]]
+    width = lateral_limit / 2
+    for axis in problem.patterned:
+        lateral[axis], edge = lateral_runs(problem, axis, lateral_limit)
+        width = min(width, edge)
+    if problem.grounded:
+        width = edge_width([sum(slab.thickness for slab in problem.below)], width)
+
+    decay = slowest_decay(problem)
+    clearance = CLEARANCE / max(decay, CLEARANCE / wavelength)
+    air = Slab(max(clearance, 6 * width), 1.0)
+    above = stack_runs((*problem.above, air), width, widest, frequency)
+    # The probes tell the two specular waves apart, so the top PML matters only to grating lobes.
+    top = THIN_PML if clearance < wavelength / 2 and problem.theta < 0.8 else THICK_PML
+    bottom = 0 if problem.grounded else THICK_PML
+    below = stack_runs(
+        problem.below + (() if problem.grounded else (air,)), width, widest, frequency
+    )
+    return Layout(
+        lateral[0],
+        lateral[1],
+        [*below, (widest, bottom)],
+        [*above, (widest / 2, 1), (widest, top)],
+        (bottom, top),
+    )
+
+
+def build_mesh(problem: Problem, level: int) -> Mesh:
+    layout = lay_out(problem)
+
+    def distances(runs: Runs) -> Any:
+        widths, counts = zip(*runs, strict=True)
+        return np.cumsum(np.repeat(np.array(widths) / level, np.array(counts) * level))
+
+    def nodes(before: Runs, after: Runs) -> Any:
+        return np.concatenate([-distances(before)[::-1], [0], distances(after)])
+
+    z = nodes(layout.below, layout.above)
+    bottom, top = (cells * level for cells in layout.pml)
+    source = len(z) - 1 - top
+    return Mesh(
+        (nodes(layout.x, layout.x), nodes(layout.y, layout.y), z),
+        sheet=int(np.argmin(np.abs(z))),
+        probes=(source - 2 * level, source - level),
+        source=source,
+        pml=(bottom, top),
+    )
