@@ -1,4 +1,5 @@
 import shlex
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -30,6 +31,6 @@ def test_tables_are_not_stale(name, cli, tmp_path):
 @pytest.mark.parametrize("name", BY_MEEP)
 def test_meep_tables_come_from_this_solver_and_their_study(name):
     words, stored = shlex.split(RECIPES[name]), load_table(name)
-    overrides = [value for flag, value in zip(words, words[1:], strict=False) if flag == "--set"]
+    overrides = [value for flag, value in pairwise(words) if flag == "--set"]
     assert stored.study == load_study(words[2], overrides)
     assert stored.metadata["solver_version"] == solver_version("meep")

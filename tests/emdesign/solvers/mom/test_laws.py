@@ -146,7 +146,11 @@ def paper(*overrides, **options):
 @pytest.mark.parametrize(
     ("one", "other", "within"),
     [
-        (["cell.a=[60um,40um]", "cell.g=[70um,50um]"], ["cell.a=[40um,60um]", "cell.g=[50um,70um]", "sweep.polarization=TE"], 1e-5),
+        (
+            ["cell.a=[60um,40um]", "cell.g=[70um,50um]"],
+            ["cell.a=[40um,60um]", "cell.g=[50um,70um]", "sweep.polarization=TE"],
+            1e-5,
+        ),
         (["cell.a=[66um,70um]"], ["cell.shape=ribbon", "cell.g=[70um,9um]"], 1e-9),
         (["cell.a=[70um,66um]"], ["cell.shape=ribbon", "sweep.polarization=TE"], 1e-5),
         (["cell.a=70um"], ["cell.shape=sheet"], 1e-12),
@@ -155,7 +159,7 @@ def paper(*overrides, **options):
         ([], ['above=[{thickness="50um",permittivity=1}]'], 1e-6),
         (["cell.a=0.5um"], ["cell.shape=sheet", "sheet.relaxation_time=1e-9fs"], 1e-4),
     ],
-)  # fmt: skip
+)
 def test_equivalent_cells_agree(one, other, within):
     np.testing.assert_allclose(paper(*one), paper(*other), atol=within, rtol=0)
 
