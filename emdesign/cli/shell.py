@@ -4,7 +4,7 @@ import json
 import math
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -98,12 +98,19 @@ def quantity_option(text: str, kind: str, option: str) -> float:
         raise InputError(f"{option}: {error}") from None
 
 
+def optional_quantity(text: str | None, kind: str, option: str) -> float | None:
+    return None if text is None else quantity_option(text, kind, option)
+
+
+def optional_degrees(text: str | None, option: str) -> float | None:
+    return None if text is None else round(math.degrees(quantity_option(text, "angle", option)), 10)
+
+
 def open_table(source: str, theta: str | None, polarization: str | None) -> "Table":
     """A table argument, at the incidence that `--theta` and `--polarization` ask for."""
     from emdesign.tables.load import load_table
 
-    angle = None if theta is None else math.degrees(quantity_option(theta, "angle", "--theta"))
-    return load_table(source).select(None if angle is None else round(angle, 10), polarization)
+    return load_table(source).select(optional_degrees(theta, "--theta"), polarization)
 
 
 def cache_folder(cache: Path | None, no_cache: bool) -> Path | None:
@@ -150,11 +157,14 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"warning: {warning}")
 
 
-def aligned(rows: Iterable[tuple[str, str]]) -> list[str]:
-    """(label, text) pairs as lines with the texts in one column."""
-    pairs = list(rows)
-    width = max((len(label) for label, _ in pairs), default=0)
-    return [f"{label:<{width}}  {text}" for label, text in pairs]
+def aligned(rows: Iterable[Sequence[str]], justify: str = "<") -> list[str]:
+    """Rows of text as lines in columns."""
+    cells = list(rows)
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(f"{cell:{justify}{w}}" for cell, w in zip(row, widths, strict=True)).rstrip()
+        for row in cells
+    ]
 
 
 def emit(as_json: bool, document: Mapping[str, Any], lines: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from io import StringIO
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -94,3 +95,11 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     check_plot_path(path)
     with atomic_path(path) as partial:
         figure.savefig(partial, dpi=160)
+
+
+@styled
+def svg_text(figure: Figure) -> str:
+    """A figure as SVG, the same for the same input."""
+    text = StringIO()
+    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
+    return text.getvalue()
