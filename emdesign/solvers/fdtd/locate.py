@@ -32,8 +32,7 @@ class Meep:
 
     python: str
     version: str
-    mpi: bool  # whether it was built with MPI
-    mpirun: str | None  # None unless it was, and a launcher was found
+    mpirun: str | None  # None unless it was built with MPI, and a launcher was found
 
 
 def find_meep() -> Meep:
@@ -97,4 +96,4 @@ def _inspect(python: Path) -> Meep:
         )
     # A conda environment brings its own MPI, and only that one's launcher fits.
     mpirun = shutil.which("mpirun", path=python.parent) or shutil.which("mpirun")
-    return Meep(str(python), found["version"], found["mpi"], mpirun if found["mpi"] else None)
+    return Meep(str(python), found["version"], mpirun if found["mpi"] else None)

@@ -18,11 +18,12 @@ from emdesign.solvers.fdtd.worker.mesh import lay_out
 from emdesign.solvers.fdtd.worker.problem import Problem, Slab
 from emdesign.solvers.fdtd.worker.refinement import Accuracy
 from emdesign.study import Study
+from emdesign.tables.naming import value_label
 
 REFINEMENTS = {
-    "draft": Accuracy(levels=(1, 2), tolerance=0.01),
-    "normal": Accuracy(levels=(1, 2), tolerance=0.003),
-    "fine": Accuracy(levels=(1, 2, 3), tolerance=0.001),
+    "draft": Accuracy(levels=(1, 2), tolerance=0.02),
+    "normal": Accuracy(levels=(1, 2), tolerance=0.006),
+    "fine": Accuracy(levels=(1, 2, 3), tolerance=0.002),
 }
 _DRAFT_COARSENESS = 1.6
 
@@ -65,6 +66,13 @@ def plan_runs(study: Study, accuracy: str) -> list[Run]:
                 problem = replace(bare, polarization=polarization, **sheet)
                 runs.append(Run(problem, rows, (index, angle, column)))
     return runs
+
+
+def describe_run(study: Study, run: Run) -> str:
+    problem = run.problem
+    band = " to ".join(format_quantity(f, "frequency", 4) for f in dict.fromkeys(problem.band))
+    state = value_label(study.control_name, study.control[run.state[0]])
+    return f"{state}, {band}, {np.degrees(problem.theta):g}° {problem.polarization}"
 
 
 def stepped_cells(problem: Problem, level: int) -> float:

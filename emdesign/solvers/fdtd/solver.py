@@ -11,18 +11,16 @@ import numpy as np
 from emdesign.arrays import ComplexArray
 from emdesign.cache import Cache
 from emdesign.errors import SolverError
-from emdesign.inputs.units import format_quantity
 from emdesign.parallel import run_tasks, worker_count
 from emdesign.solvers.fdtd.jobs import Arrays, Job, run_job
 from emdesign.solvers.fdtd.locate import find_meep
-from emdesign.solvers.fdtd.plan import REFINEMENTS, Run, plan_runs
+from emdesign.solvers.fdtd.plan import REFINEMENTS, Run, describe_run, plan_runs
 from emdesign.solvers.fdtd.worker.mesh import lay_out
 from emdesign.solvers.fdtd.worker.problem import Problem
 from emdesign.solvers.fdtd.worker.refinement import extrapolate
 from emdesign.solvers.fdtd.worker.spectrum import Record
 from emdesign.solvers.interface import Options, Solution
 from emdesign.study import Study
-from emdesign.tables.naming import value_label
 
 VERSION = 1
 
@@ -90,7 +88,7 @@ def _finished(
             if isinstance(outcome, Exception):
                 reason = str(outcome).rstrip(".")
                 raise SolverError(
-                    f"Meep failed at {_label(study, group[0])}: {reason}."
+                    f"Meep failed at {describe_run(study, group[0])}: {reason}."
                 ) from outcome
             if cache:
                 cache.put(_key(missing[index]), outcome)
@@ -105,13 +103,6 @@ def _key(job: Job) -> list[Any]:
 def _records(arrays: Arrays) -> list[Record]:
     indices = takewhile(lambda index: f"level_{index}" in arrays, count())
     return [Record._make(arrays[f"{name}_{i}"][()] for name in Record._fields) for i in indices]
-
-
-def _label(study: Study, run: Run) -> str:
-    problem = run.problem
-    band = " to ".join(format_quantity(f, "frequency", 4) for f in dict.fromkeys(problem.band))
-    state = value_label(study.control_name, study.control[run.state[0]])
-    return f"{state}, {band}, {np.degrees(problem.theta):g}° {problem.polarization}"
 
 
 def _least_converged(by_level: ComplexArray) -> list[dict[str, Any]]:

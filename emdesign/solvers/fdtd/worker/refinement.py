@@ -43,7 +43,6 @@ def extrapolate(problem: Problem, records: list[Record], frequency: Any) -> Esti
     error = SAFETY * np.abs(steps[-1])
     if len(limits) > 1:
         error = np.maximum(error / 2, np.abs(limits[-1] - limits[-2]))
-    coarser, finest = records[len(spectra) - 2 : len(spectra)]
-    error += (1 + weights[-1]) * finest.truncation + weights[-1] * coarser.truncation
+    error += max(record.truncation for record in records)
     error += np.abs(drift) * np.log(problem.band[1] / problem.band[0])
     return Estimate(limits[-1], error, by_level)

@@ -14,7 +14,7 @@ from .lattice import Lattice, dual_widths
 from .mesh import Mesh
 from .problem import LIGHT_SPEED, Problem
 
-PML_REFLECTION = 1e-4
+PML_REFLECTION = 1e-7
 
 
 def make_medium(values: Any, time_step: float, damping: float) -> Any:
@@ -88,8 +88,9 @@ def make_source(problem: Problem, mesh: Mesh) -> Any:
     centre = problem.centre * mesh.unit / LIGHT_SPEED
     # With a fixed kx, lower frequencies graze the surface and linger. Keep the pulse above them.
     spread = centre * min(0.35, (1 - math.sin(problem.theta)) / 2.5)
+    # A pulse cut off earlier leaves short waves trapped in the fine cells, which alias into S11.
     return mp.Source(
-        mp.GaussianSource(centre, width=1 / (2 * math.pi * spread), cutoff=3.5),
+        mp.GaussianSource(centre, width=1 / (2 * math.pi * spread), cutoff=5),
         component=mp.Ex if tm else mp.Ey,
         center=mp.Vector3(z=mesh.source),
         size=mp.Vector3(nx, ny),

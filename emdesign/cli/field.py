@@ -1,0 +1,60 @@
+"""`emdesign field`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+
+
+def command(
+    study: shell.StudyArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The plot to write, as PNG, SVG or PDF.")
+    ] = Path("field.png"),
+    control: Annotated[
+        str | None,
+        typer.Option(help="The state, such as 0.355eV or 5V. Default: the middle of the sweep."),
+    ] = None,
+    frequency: shell.FrequencyOption = None,
+    theta: shell.ThetaOption = None,
+    polarization: shell.PolarizationOption = None,
+    accuracy: shell.AccuracyOption = "normal",
+    overrides: shell.SetOption = None,
+    workers: shell.WorkersOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Plot the electric field at one state and frequency, from Meep.
+
+    Example: emdesign field paper --control 0.355eV --frequency 1.6THz -o field.png
+    """
+    import numpy as np
+
+    from emdesign.report.field_plots import field_figure
+    from emdesign.report.style import check_plot_path, save_figure
+    from emdesign.solvers.fdtd.field import solve_field
+    from emdesign.study import load_study
+
+    loaded = load_study(study, overrides or ())
+    check_plot_path(output)
+    with shell.progress_bar("Running Meep"):
+        field = solve_field(
+            loaded,
+            control=control,
+            frequency=frequency,
+            theta=theta,
+            polarization=polarization,
+            accuracy=accuracy,
+            workers=workers,
+        )
+    save_figure(field_figure(field), output)
+    peak = float(np.linalg.norm(field.top, axis=0).max())
+    document = {
+        "output": output,
+        "frequency_hz": field.study.frequency[0],
+        field.study.control_name: field.study.control[0],
+        "peak_field": peak,
+    }
+    lines = [f"At {field.label}, |E| peaks at {peak:.3g} times the incident field on this mesh."]
+    shell.emit(as_json, document, [*lines, f"Wrote {output}."])

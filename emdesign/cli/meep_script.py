@@ -1,0 +1,35 @@
+"""`emdesign meep-script`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.output import write_text
+
+
+def command(
+    study: shell.StudyArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The script to write. Default: print it.")
+    ] = None,
+    accuracy: shell.AccuracyOption = "normal",
+    overrides: shell.SetOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Write a study as a stand-alone Meep script, which gives the same numbers as --solver meep.
+
+    Example: emdesign meep-script paper --set sweep.fermi_level=0.5eV -o cell.py
+    """
+    from emdesign.solvers.fdtd.script import meep_script
+    from emdesign.study import load_study
+
+    script = meep_script(load_study(study, overrides or ()), accuracy=accuracy)
+    if output is None:
+        shell.emit(as_json, {"output": None, "script": script}, script.splitlines())
+        return
+    shell.refuse_overwriting(output, study)
+    write_text(output, script)
+    lines = [f"Wrote {output}. Run it with a Python that has Meep: `emdesign doctor` names one."]
+    shell.emit(as_json, {"output": output}, lines)
