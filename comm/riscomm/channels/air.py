@@ -6,7 +6,7 @@ Without `am-python`, standard air comes from a spectrum that this module stored:
 
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +25,7 @@ _STORED_BAND = (1e9, 4e12)
 _MODEL_BAND = (1e9, 13e12)
 _SEARCH = 0.1  # the relative distance within which a window is sought
 _ON_A_LINE = 3.0  # times the least absorption nearby
-_IN_A_WINDOW = 2.0
+_IN_A_WINDOW = 1.25
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,10 @@ def store_standard_air(path: Path = STORED_SPECTRUM) -> None:
 
 
 def _has_am() -> bool:
-    return find_spec("am") is not None and find_spec("am.model") is not None
+    try:
+        return hasattr(import_module("am"), "Model")
+    except ImportError:
+        return False
 
 
 def _spectrum(air: Air, low: float, high: float) -> tuple[RealArray, RealArray] | None:

@@ -87,7 +87,7 @@ class Scene:
         outgoing = _hop(self.receiver, points, surface.cell_area, propagation)
         # A cell has one phase, while the wave that it should launch turns across it.
         ends = (self.transmitter, self.receiver)
-        u, v, _ = sum(_rays(end.position[:, None] - points)[0] for end in ends)
+        u, v, _ = np.add(*(_rays(end.position[:, None] - points)[0] for end in ends))
         for hop, k in zip(outgoing, wavenumber, strict=True):
             hop *= 1j * surface.cell_factor(k * u, k * v)
         direct = np.stack([self._line_of_sight(gamma) for gamma in propagation])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emdesign.cli import shell
-from riscomm.cli.common import PlotOption, aligned, check_plot
+from riscomm.cli.common import PlotOption, check_plot, wrote
 
 if TYPE_CHECKING:
     from riscomm.simulation.rates import Rates
@@ -64,17 +64,18 @@ def command(
 
         save_figure(rates_figure(rates), plot)
     header, rows = rates.grid()
-    lines = [rates.title, *aligned([header, *rows], ">"), *_budget(rates), *rates.notes]
-    shell.emit(as_json, rates.to_dict(), lines + [f"Wrote {p}" for p in (output, plot) if p])
+    lines = [rates.title, *shell.aligned([header, *rows], ">"), *_budget(rates), *rates.notes]
+    shell.emit(as_json, rates.to_dict(), lines + wrote(output, plot))
 
 
 def _budget(rates: "Rates") -> list[str]:
     if rates.budget != "physical":
         return []
     facts = rates.facts
+    width, height = facts["surface_width_m"], facts["surface_height_m"]
     reached = [row for row in rates.results if row["received_snr_db"] is not None]
     lines = [
-        f"Surface: {facts['surface_width_m'] * 1e3:.4g} × {facts['surface_height_m'] * 1e3:.4g} mm, "
+        f"Surface: {width * 1e3:.4g} × {height * 1e3:.4g} mm, "
         f"far field from {facts['far_field_m']:.3g} m; in at {facts['incidence_deg']:.1f}°, "
         f"out at {facts['departure_deg']:.1f}°",
         f"Air: {facts['absorption_db']:.1f} dB over {facts['path_m']:.3g} m. "
@@ -84,6 +85,6 @@ def _budget(rates: "Rates") -> list[str]:
         top = max(reached, key=lambda row: row["rate_bps_hz"])
         lines.append(
             f"Highest: {top['method']} receives {top['received_snr_db'] + facts['noise_dbm']:.1f} "
-            f"dBm, an SNR of {top['received_snr_db']:.1f} dB, for {top['rate_gbps']:.3g} Gb/s"
+            f"dBm, an SNR of {top['received_snr_db']:.1f} dB, for {top['rate_gbps']:.4g} Gb/s"
         )
     return lines

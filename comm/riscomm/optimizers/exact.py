@@ -14,6 +14,7 @@ from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from emdesign.errors import InputError
 from riscomm.channels.channel import NEGLIGIBLE, Channel
 from riscomm.optimizers.problem import Problem, Solution, Trace
+from riscomm.rate import adjoint
 from riscomm.surface.states import TURN, StateSet
 
 MAX_ENUMERATED = 2**20
@@ -45,6 +46,7 @@ def configurations(problem: Problem) -> float:
 
 def exact_optimum(problem: Problem) -> Solution:
     """The best states of a rank-one link, or of a very small surface on any link."""
+    where = " on the middle subcarrier" * (problem.channel.subcarriers > 1)
     problem = problem.narrowband
     if (factors := rank_one(problem)) is not None:
         chosen = _best_corner(problem, factors)
@@ -55,22 +57,22 @@ def exact_optimum(problem: Problem) -> Solution:
             "the method 'exact' needs H1 and H2 of rank one, or a surface with at most "
             f"{MAX_ENUMERATED:,} settings. Use 'best'."
         )
-    return Solution(chosen, Trace.direct(problem.rate(chosen), "proved optimal"))
+    return Solution(chosen, Trace.direct(problem.rate(chosen), f"proved optimal{where}"))
 
 
 def _factor(channel: Channel) -> RankOne | None:
     if channel.subcarriers > 1:
         return None
     strongest = channel.element_gain.argmax(-1)[..., None, None]
-    weights, units = 1, []
+    weights, units = np.ones((len(channel), channel.elements), dtype=complex), []
     for hop in (channel.outgoing, channel.incoming):
         column = np.take_along_axis(hop, strongest, axis=-1)
         units.append(column / np.maximum(np.linalg.norm(column, axis=-2, keepdims=True), 1e-300))
-        weights = weights * np.vecdot(units[-1], hop, axis=-2)[:, 0]
+        weights *= (adjoint(units[-1]) @ hop)[:, 0, 0]
     power = (channel.element_gain**2).sum((1, 2))
     if (power - (np.abs(weights) ** 2).sum(-1) > 10 * NEGLIGIBLE * power).any():
         return None
-    return RankOne(np.asarray(weights), units[0] * units[1].swapaxes(-1, -2))
+    return RankOne(weights, units[0] * units[1].swapaxes(-1, -2))
 
 
 class _Polygon:

@@ -11,7 +11,6 @@ from riscomm.optimizers.gradient import adaptive_descent, constant_descent
 from riscomm.optimizers.problem import Optimizer, Problem, Solution, Trace
 
 _QUICK_TO_ENUMERATE = 4096
-_MOST_STARTS = 8
 _START_BUDGET = 2**14  # elements × subcarriers over all random starts
 
 
@@ -27,7 +26,7 @@ def rate_ascent(problem: Problem) -> Solution:
     if rank_one(problem.narrowband) is not None:
         starts.append(exact_optimum(problem).chosen)
     size = problem.channel.elements * problem.channel.subcarriers
-    count = int(np.clip(_START_BUDGET // size, 1, _MOST_STARTS))
+    count = int(np.clip(_START_BUDGET // size, 1, problem.restarts))
     return ascend_from_each(problem, starts + _random_starts(problem, "ascent starts", count))
 
 

@@ -13,8 +13,8 @@ from riscomm.randomness import Draws
 from riscomm.rate import Signal
 from riscomm.surface.states import StateSet
 
-RATE = "rate (b/s/Hz)"
-POWER = "channel power × SNR"
+RATE = "Rate (b/s/Hz)"
+POWER = "Channel power × SNR (linear)"
 
 T = TypeVar("T")
 
@@ -28,6 +28,7 @@ class Problem:
     signal: Signal
     draws: Draws = field(default_factory=Draws)
     memory: dict[Hashable, Any] = field(default_factory=dict)
+    restarts: int = 8  # the most random starts that an ascent may try
 
     def rate(self, chosen: IndexArray) -> RealArray:
         """The rate of each draw, for the (draws, elements) states chosen."""
@@ -45,9 +46,10 @@ class Problem:
         if self.channel.subcarriers == 1:
             return self
         middle = self.channel.subcarriers // 2
-        channel, memory = self.remember(
-            "narrowband", lambda: (self.channel.take(np.s_[:, middle : middle + 1]).trimmed(), {})
+        channel = self.remember(
+            "middle channel", lambda: self.channel.take(np.s_[:, middle : middle + 1]).trimmed()
         )
+        memory = self.memory.setdefault("middle memory", {})
         return replace(self, channel=channel, states=self.states.narrowband, memory=memory)
 
 

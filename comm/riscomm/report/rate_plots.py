@@ -1,14 +1,17 @@
-"""Rate against one axis of a sweep."""
+"""Rates: against one axis of a sweep, and along an optimiser's search."""
 
-from itertools import cycle
+from itertools import cycle, zip_longest
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from emdesign.errors import choose
 from emdesign.report.style import COLORS, MARKERS, ensure_axes, panels, plain_log_axis, styled
+from riscomm.configuration import Configuration
+from riscomm.optimizers.problem import RATE
 from riscomm.simulation.rates import AXES, Rates, value_text
 
 # A method looks the same in every plot: label, colour, marker and line.
@@ -22,7 +25,7 @@ _LOOKS = {
     "exact": ("Exact", COLORS[6], "+", "--"),
     "ascent": ("Ascent", COLORS[6], MARKERS[6], "-."),
     "no-ris": ("No surface", "0.45", "", "--"),
-    "bound": ("Upper bound", COLORS[6], "", ":"),
+    "bound": ("Upper bound", "0.25", "", ":"),
 }
 _MOST_TICKS = 12
 
@@ -36,7 +39,6 @@ def plot_rates(rates: Rates, against: str | None = None, *, ax: Axes | None = No
     """
     ax, axes = ensure_axes(ax), rates.axes
     swept = {name: values for name, values in axes.items() if len(values) > 1}
-    ax.set_ylabel("Rate (b/s/Hz)")
     if against is None and not swept:
         return _bars(rates, ax)
     against = choose(against or max(swept, key=lambda name: len(swept[name])), axes, "axis")
@@ -52,16 +54,22 @@ def plot_rates(rates: Rates, against: str | None = None, *, ax: Axes | None = No
         x, y, half = np.array(
             [[place[r[against]], r["rate_bps_hz"], r["ci95"] or 0] for r in rows]
         ).T
-        ax.plot(
+        (curve,) = ax.plot(
             x, y, color=color, marker=marker or "_" * (len(x) == 1), linestyle=line, label=label
         )
+        if method == "best":  # hollow and large, as other curves often lie on top of it
+            curve.set(markersize=8, markerfacecolor="none")
         ax.fill_between(x, y - half, y + half, color=color, alpha=0.2, linewidth=0)
     if against == "elements" and max(place) > 16 * min(place):
         plain_log_axis(ax, "x")
     elif against in ("bits", "elements") and len(place) <= _MOST_TICKS:
         ax.set_xticks(list(place.values()), [value_text(value) for value in place])
     fixed = [f"{AXES[name]} {value_text(value)}" for name, value in held.items()]
-    ax.set(xlabel=AXES[against], title="\n".join([f"{rates.budget.capitalize()} budget", *fixed]))
+    ax.set(
+        xlabel=AXES[against],
+        ylabel=RATE,
+        title="\n".join([f"{rates.budget.capitalize()} budget", *fixed]),
+    )
     ax.legend()
     return ax
 
@@ -70,17 +78,36 @@ def rates_figure(rates: Rates) -> Figure:
     """One panel for each swept axis."""
     swept = [name for name, values in rates.axes.items() if len(values) > 1]
     figure, axes = panels(1, max(len(swept), 1))
-    for ax, name in zip(axes, swept or [None], strict=True):
+    for ax, name in zip_longest(axes, swept):
         plot_rates(rates, name, ax=ax)
     return figure
+
+
+@styled
+def plot_history(configuration: Configuration, *, ax: Axes | None = None) -> Axes:
+    """An optimiser's objective at each iteration, and the upper bound where that is a rate."""
+    ax = ensure_axes(ax)
+    label, color, *_ = _LOOKS.get(configuration.method, (configuration.method, COLORS[0]))
+    ax.plot(configuration.history, ".-", color=color, label=label)
+    if configuration.objective == RATE:
+        ax.axhline(configuration.upper_bound_bps_hz, color="k", linestyle=":", label="Upper bound")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(
+        xlabel="Iteration",
+        ylabel=configuration.objective,
+        title=configuration.stop_reason.capitalize(),
+    )
+    ax.legend()
+    return ax
 
 
 def _bars(rates: Rates, ax: Axes) -> Axes:
     for row, spare in zip(rates.results, cycle(COLORS)):
         label, color, *_ = _LOOKS.get(row["method"], (row["method"], spare))
-        bar = ax.bar(label.replace(" ", "\n", 1), row["rate_bps_hz"], yerr=row["ci95"], color=color)
-        ax.bar_label(bar, fmt="%.2f")
-    ax.set_title(f"{rates.budget.capitalize()} budget")
-    ax.grid(False, axis="x")
-    ax.margins(y=0.1)
+        bar = ax.barh(label, row["rate_bps_hz"], xerr=row["ci95"], color=color)
+        ax.bar_label(bar, fmt="%.2f", padding=2)
+    ax.set(xlabel=RATE, title=f"{rates.budget.capitalize()} budget")
+    ax.grid(False, axis="y")
+    ax.margins(x=0.12)
+    ax.invert_yaxis()
     return ax

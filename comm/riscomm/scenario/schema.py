@@ -1,4 +1,4 @@
-"""A scenario, laid out like its TOML file. A key left as None takes a default that fits the rest."""
+"""A scenario, laid out like its TOML file. A key that is None gets its default later."""
 
 import math
 from typing import Annotated, Self
@@ -135,7 +135,6 @@ class ImperfectionSection(Section):
 class Scenario(Settings):
     """A link and what to sweep. Make one with `load_scenario` or `Scenario.from_dict`."""
 
-    description: str = ""
     methods: Methods = ("best", "agd", "random", NO_SURFACE)
     draws: Annotated[Count, Field(ge=1, le=MAX_DRAWS)] | None = None
     seed: Annotated[Count, Field(ge=0, lt=2**63)] = 0

@@ -16,7 +16,7 @@ from riscomm.scenario.values import Vector
 from riscomm.surface.hardware import ANGLE_SLACK_DEG
 
 _CLEARANCE = 10  # wavelengths or cells, between any antenna and the surface's plane
-_SQUINT_TURNS = 0.5  # of phase, across the surface and the band
+_SQUINT_TURNS = 0.5  # of phase, across the surface and one subcarrier
 
 
 def incidence(scenario: Scenario) -> float:
@@ -83,11 +83,12 @@ def cautions(
         np.linalg.norm(end.position - np.vstack([corners, [0, 0, 0]]), axis=1) for end in ends
     )
     spread = float(np.ptp(lengths)) / SPEED_OF_LIGHT
-    if scenario.link.subcarriers == 1 and spread * (scenario.link.bandwidth or 0) > _SQUINT_TURNS:
+    needed = math.ceil(spread * (scenario.link.bandwidth or 0) / _SQUINT_TURNS)
+    if scenario.link.subcarriers < needed:
         warnings.append(
             f"delays across the surface differ by {format_quantity(spread, 'time', 3)}, so its "
-            "beam squints within the band, and one subcarrier flatters the rate. "
-            "Set link.subcarriers."
+            "beam squints between subcarriers, and the rate is flattered. "
+            f"Set link.subcarriers to {needed} or more."
         )
     centre = math.degrees(_polar(source))
     furthest = max(abs(math.degrees(_polar(source - corner)) - centre) for corner in corners)

@@ -97,6 +97,11 @@ def make_plan(scenario: Scenario, table: TableLike | None) -> Plan:
                 f"{NO_SURFACE} is a scattered direct path of unit gain, which the other methods "
                 "do not receive. channel.direct_gain sets one for all."
             )
+    if link.subcarriers > 1:
+        notes.append(
+            f"Rates are means over {link.subcarriers} subcarriers. Only best and ascent optimise "
+            "that mean; the other methods search on the middle subcarrier."
+        )
     faults = _faults(scenario, hardware, frequency, settings, warnings)
     draws = scenario.draws or (1 if scenario.physical else 1000)
     plan = Plan(

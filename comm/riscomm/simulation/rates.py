@@ -142,7 +142,8 @@ class Rates:
         return header, [[*map(value_text, point), *texts] for point, texts in cells.items()]
 
     def __repr__(self) -> str:
-        return f"<Rates: {len(self.results)} results of {', '.join(self.scenario.methods)}. {self.title}>"
+        methods = ", ".join(self.scenario.methods)
+        return f"<Rates: {len(self.results)} results of {methods}. {self.title}>"
 
     def _repr_html_(self) -> str:
         remarks = [("note", text) for text in self.notes] + [("warning", t) for t in self.warnings]

@@ -65,16 +65,15 @@ def _table_settings(
     warnings: list[str],
 ) -> list[Setting]:
     s11, rows = hardware.s11(frequency), len(hardware.carrier)
-    if rows == 1:
-        raise InputError("the table has one state, so nothing can be set. Use one with several.")
     usual = min(PAPER_BITS, rows.bit_length() - 1)
     if surface.bits is None and usual < PAPER_BITS:
-        warnings.append(f"the table has {rows} states, so 1 bit is used in place of {PAPER_BITS}.")
+        used = "1 bit" if usual else "its only state"
+        warnings.append(f"the table has too few states for {PAPER_BITS} bits, so {used} is used.")
     span = phase_span_deg(s11[len(s11) // 2], ordered=False)
     if ranges[-1] is not None and np.degrees(ranges[-1]) > span:
         warnings.append(f"the table spans {span:.1f}°, so a wider phase range adds nothing.")
     settings, refusals = [], list[InputError]()
-    for bits in surface.bits or (usual,):
+    for bits in surface.bits or (usual or None,):
         for limit in ranges:
             try:
                 states = table_states(s11, bits, surface.selection or "best", limit)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
-from emdesign.errors import InputError
+from emdesign.errors import InputError, choose
 from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg, state_count
 from riscomm.surface.states import TURN, StateSet
 
@@ -31,14 +31,20 @@ def table_states(
 
     Without `bits`, every row is a state. `phase_range` [rad] keeps the rows in one arc.
     """
-    middle = s11[len(s11) // 2]
+    middle, select = s11[len(s11) // 2], SELECTIONS[choose(selection, SELECTIONS, "selection")]
     needed = 1 if bits is None else state_count(bits, len(middle))
     span = float(np.radians(phase_span_deg(middle, ordered=False)))
     usable = np.arange(len(middle))
     if phase_range is not None and phase_range < span:
         usable = _best_arc(middle, phase_range, needed)
-    rows = usable if bits is None else usable[SELECTIONS[selection](middle[usable], bits)]
+    rows = usable if bits is None else usable[select(middle[usable], bits)]
     return StateSet(s11[:, rows], middle[usable], phase_range or span, rows)
+
+
+def unused_selection(selection: str, bits: int | None) -> list[str]:
+    """A warning if a selection was asked for but has nothing to select."""
+    idle = bits is None and selection.strip().lower() != "best"
+    return [f"the selection '{selection}' is not used: without bits, every row is a state."] * idle
 
 
 def _along_arc(s11: ComplexArray) -> RealArray:

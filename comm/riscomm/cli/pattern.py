@@ -1,0 +1,86 @@
+"""`riscomm pattern`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.errors import InputError
+from riscomm.cli import common
+
+
+def command(
+    table: common.TableOption,
+    steer: Annotated[
+        str | None, typer.Option(metavar="ANGLE", help="Send the beam here, such as 30deg.")
+    ] = None,
+    azimuth: Annotated[
+        str | None, typer.Option(metavar="ANGLE", help="The plane of steering, from x to y.")
+    ] = None,
+    focus: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POINT", help="Focus at a distance (10mm) or at x,y,z (1mm,0mm,10mm)."
+        ),
+    ] = None,
+    elements: Annotated[str, typer.Option(help="A count, or x by y.")] = "64x64",
+    frequency: shell.FrequencyOption = None,
+    bits: common.BitsOption = None,
+    selection: common.SelectionOption = "best",
+    pitch: Annotated[
+        str | None, typer.Option(help="Default: the period of the table's cell.")
+    ] = None,
+    theta: shell.ThetaOption = None,
+    polarization: shell.PolarizationOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write each element's state and voltage, as .csv."),
+    ] = None,
+    plot: common.PlotOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Steer or focus a plane wave, and write the map that a controller would load.
+
+    Example: riscomm pattern --table paper --steer 30deg --bits 2 -o map.csv --plot beam.png
+    """
+    from riscomm.patterns import focusing, steering
+    from riscomm.patterns.layout import check_map_path
+
+    if (steer is None) == (focus is None):
+        raise InputError("give either --steer, such as 30deg, or --focus, such as 10mm.")
+    if focus is not None and azimuth is not None:
+        raise InputError("--azimuth goes with --steer. To move a focus, give it as x,y,z.")
+    common.check_plot(plot)
+    if output is not None:
+        check_map_path(output)
+        shell.refuse_overwriting(output, table)
+    options: dict[str, Any] = {
+        "frequency": shell.optional_quantity(frequency, "frequency", "--frequency"),
+        "bits": bits,
+        "selection": selection,
+        "elements": elements,
+        "pitch": shell.optional_quantity(pitch, "length", "--pitch"),
+        "theta_deg": shell.optional_degrees(theta, "--theta"),
+        "polarization": polarization,
+    }
+    result: steering.Beam | focusing.Focus
+    with shell.progress_bar("Computing the pattern"):
+        if focus is not None:
+            point = [shell.quantity_option(part, "length", "--focus") for part in focus.split(",")]
+            result = focusing.focus(table, point[0] if len(point) == 1 else point, **options)
+        else:
+            angle = shell.optional_degrees(steer, "--steer") or 0.0
+            turn = shell.optional_degrees(azimuth, "--azimuth") or 0.0
+            result = steering.steer(table, angle, azimuth_deg=turn, **options)
+    shell.warn(result.warnings)
+    if output is not None:
+        result.save(output)
+    if plot is not None:
+        from emdesign.report.style import save_figure
+        from riscomm.report.pattern_plots import pattern_figure
+
+        save_figure(pattern_figure(result), plot)
+    shell.emit(
+        as_json, result.to_dict(), [*shell.aligned(result.rows()), *common.wrote(output, plot)]
+    )

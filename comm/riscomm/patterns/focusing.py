@@ -1,0 +1,152 @@
+"""Planar focusing: gather a plane wave at a point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.errors import InputError
+from emdesign.inputs.units import format_quantity
+from emdesign.tables.load import TableLike
+from riscomm.lattice import Shape
+from riscomm.patterns.aperture import Aperture
+from riscomm.patterns.layout import RIVAL_DB, Layout, Length, light_surface, metres
+from riscomm.patterns.lobes import decibels, find_lobes, half_power_width
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CLEARANCE = 3  # wavelengths or cells, between the surface and the focus
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Focus(Layout):
+    """A focal spot. Gains are intensities over the incident one."""
+
+    point_m: tuple[float, ...]  # as asked: x, y, z
+    gain_db: float  # at that point
+    ideal_gain_db: float  # with lossless cells of any phase
+    pointing_error_m: float  # from that point to the peak, in the focal plane
+    spot_width_m: tuple[float | None, ...]  # at half power, along x and y
+    side_lobe_db: float | None  # the highest within five spot sizes, over the peak
+    plane_x_m: RealArray
+    plane_y_m: RealArray
+    plane_gain_db: RealArray  # (x, y)
+
+    def rows(self) -> list[tuple[str, str]]:
+        lobe = self.side_lobe_db
+        return [
+            ("gain", f"{self.gain_db:.2f} dB"),
+            ("at", f"({', '.join(map(_text, self.point_m))})"),
+            ("lossless, any phase", f"{self.ideal_gain_db:.2f} dB"),
+            ("pointing error", _text(self.pointing_error_m)),
+            ("spot width", " × ".join(map(_text, self.spot_width_m))),
+            ("highest side lobe", "none" if lobe is None else f"{lobe:.1f} dB"),
+            *self._state_lines(),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "point_m": list(self.point_m),
+            "gain_db": self.gain_db,
+            "ideal_gain_db": self.ideal_gain_db,
+            "pointing_error_m": self.pointing_error_m,
+            "spot_width_m": list(self.spot_width_m),
+            "side_lobe_db": self.side_lobe_db,
+            **super().to_dict(),
+        }
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The intensity in the focal plane."""
+        from riscomm.report.pattern_plots import plot_focal_plane
+
+        return plot_focal_plane(self, ax=ax)
+
+
+def focus(
+    table: TableLike,
+    point: Length | Sequence[Length],
+    *,
+    frequency: float | str | None = None,
+    bits: int | None = None,
+    selection: str = "best",
+    elements: int | str | Shape = (64, 64),
+    pitch: Length | None = None,
+    theta_deg: float | None = None,
+    polarization: str | None = None,
+) -> Focus:
+    """The states with the highest intensity at a point, and their focal plane.
+
+    `point` is a distance along the normal, or (x, y, z) from the centre of the surface, in metres
+    or as text. The other arguments are those of `steer`.
+
+    >>> focus("paper", "10 mm", bits=2).gain_db > 15
+    True
+    """
+    parts = [0, 0, point] if np.ndim(point) == 0 else list(point)  # type: ignore[arg-type]
+    if len(parts) != 3:
+        raise InputError(f"a focus is one distance or x, y and z, not {len(parts)} values.")
+    target = np.array([metres(part) for part in parts])  # type: ignore[arg-type]
+    lit = light_surface(table, frequency, bits, selection, elements, pitch, theta_deg, polarization)
+    aperture = lit.aperture
+    _check_reach(aperture, target)
+    weights = aperture.onto(target)
+    state = lit.best_states(weights)
+    reflection = lit.states.middle[state]
+    plane = aperture.focal_plane(reflection, target)
+    peak, rival = find_lobes(
+        plane,
+        lambda x, y: aperture.intensity(reflection, x, y, target[2]),
+        (target[0], target[1]),
+        aperture.spot_size(target),
+    )
+    side_lobe, cautions = None, lit.cautions
+    if rival is not None and (side_lobe := float(decibels(rival.power / peak.power))) > RIVAL_DB:
+        cautions.append(
+            f"another spot is {side_lobe:+.1f} dB against the focus. More bits or elements, or a "
+            "wider phase span, would lower it."
+        )
+    row, column = np.abs(plane.x - peak.x).argmin(), np.abs(plane.y - peak.y).argmin()
+    return Focus(
+        lit.hardware,
+        lit.states.rows,
+        state,
+        tuple(cautions),
+        aperture,
+        point_m=tuple(target.tolist()),
+        gain_db=float(decibels(abs((weights * reflection).sum()) ** 2)),
+        ideal_gain_db=float(decibels(np.abs(weights).sum() ** 2)),
+        pointing_error_m=math.hypot(peak.x - target[0], peak.y - target[1]),
+        spot_width_m=(
+            half_power_width(plane.x, plane.power[:, column], peak.x),
+            half_power_width(plane.y, plane.power[row], peak.y),
+        ),
+        side_lobe_db=side_lobe,
+        plane_x_m=plane.x,
+        plane_y_m=plane.y,
+        plane_gain_db=decibels(plane.power),
+    )
+
+
+def _check_reach(aperture: Aperture, target: RealArray) -> None:
+    nearest = _CLEARANCE * max(aperture.wavelength, *aperture.lattice.pitch)
+    farthest = 2 * (aperture.lattice.sides**2).sum() / aperture.wavelength
+    if target[2] < nearest:
+        raise InputError(
+            f"the focus is {_text(target[2])} in front of the surface, and must be at least "
+            f"{_text(nearest)}. Move it out."
+        )
+    if (distance := float(np.linalg.norm(target))) > farthest:
+        raise InputError(
+            f"the focus is {_text(distance)} away, but this surface's far field starts at "
+            f"{_text(farthest)}, and no spot forms there. Steer a beam, or use more elements."
+        )
+
+
+def _text(length: float | None) -> str:
+    if length is None:
+        return "wider than the plane"
+    return format_quantity(length, "length", 3) if length else "0 m"

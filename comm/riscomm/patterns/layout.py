@@ -1,0 +1,142 @@
+"""What steering and focusing share: the lit surface, its best states, and the controller's map."""
+
+import csv
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray, IndexArray
+from emdesign.errors import InputError
+from emdesign.inputs.schema import Measure
+from emdesign.inputs.units import format_quantity
+from emdesign.output import PathLike, atomic_path, check_writable
+from emdesign.tables.load import TableLike
+from riscomm.channels.channel import Channel
+from riscomm.lattice import Lattice, Shape, read_shape
+from riscomm.optimizers.exact import exact_optimum
+from riscomm.optimizers.problem import Problem
+from riscomm.patterns.aperture import Aperture
+from riscomm.rate import Signal
+from riscomm.surface.assignment import Assignment
+from riscomm.surface.hardware import Hardware, open_hardware
+from riscomm.surface.selection import table_states, unused_selection
+from riscomm.surface.states import StateSet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RIVAL_DB = -3.0  # a side lobe above this gets a warning
+
+Length = float | str
+"""Metres, or text such as "70 um"."""
+
+
+def metres(length: Length) -> float:
+    return Measure("length", above=-1e9, below=1e9).read(
+        length if isinstance(length, str) else f"{length} m"
+    )
+
+
+def check_map_path(path: PathLike) -> None:
+    """Refuse a path for a controller's map before long work starts."""
+    if Path(path).suffix.lower() != ".csv":
+        raise InputError(f"{path}: the name of a map must end in .csv.")
+    check_writable(path)
+
+
+@dataclass(frozen=True, eq=False)
+class LitSurface:
+    hardware: Hardware
+    states: StateSet
+    aperture: Aperture
+    cautions: list[str]
+
+    def best_states(self, weights: ComplexArray) -> IndexArray:
+        """The (x, y) states that maximise |Σ weight·reflection|, exactly."""
+        terms = weights.reshape(1, 1, 1, -1) / np.abs(weights).sum()
+        channel = Channel(terms, np.ones_like(terms), np.zeros((1, 1, 1, 1), dtype=complex))
+        solution = exact_optimum(Problem(channel, self.states, Signal(1.0)))
+        return solution.chosen.reshape(self.aperture.lattice.shape)
+
+
+def light_surface(
+    table: TableLike,
+    frequency: float | str | None,
+    bits: int | None,
+    selection: str,
+    elements: int | str | Shape,
+    pitch: Length | None,
+    theta_deg: float | None,
+    polarization: str | None,
+) -> LitSurface:
+    """Check the options of `steer` and `focus`, and put the table's cells under a plane wave."""
+    shape = read_shape(elements)
+    if theta_deg is not None and not 0 <= theta_deg < 90:
+        raise InputError(f"the incidence must be from 0° to below 90°, not {theta_deg:g}°.")
+    given = None if pitch is None else (metres(pitch), metres(pitch))
+    if given and given[0] <= 0:
+        raise InputError(f"the pitch must be above zero, not {pitch}.")
+    hardware = open_hardware(table, frequency, theta_deg, polarization, nearest_angle=True)
+    period, cautions = hardware.pitch(given)
+    incidence = math.radians(hardware.theta_deg if theta_deg is None else theta_deg)
+    aperture = Aperture(Lattice(shape, period), hardware.wavelength, incidence)
+    aperture.check_size()
+    states = table_states(hardware.carrier.s11[None], bits, selection)
+    return LitSurface(hardware, states, aperture, cautions + unused_selection(selection, bits))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layout(Assignment):
+    """An assignment on a lattice. Its arrays are (x, y)."""
+
+    _aperture: Aperture
+
+    @property
+    def pitch(self) -> tuple[float, float]:
+        """[m]"""
+        return self._aperture.lattice.pitch
+
+    def plot_map(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Each element's voltage, or its control where the table knows no voltage."""
+        from riscomm.report.pattern_plots import plot_map
+
+        return plot_map(self, ax=ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write the map that a controller would load, as CSV with one row for each element."""
+        check_map_path(path)
+        (ix, iy), (x, y, _) = np.indices(self.state.shape), self._aperture.lattice.points()
+        columns: dict[str, Any] = {"ix": ix, "iy": iy, "x_m": x.round(15), "y_m": y.round(15)}
+        columns["state"] = self.state
+        for name, values in self.controls.items():
+            columns[f"{name}_control" if name in columns else name] = values
+        columns["magnitude"] = np.abs(self.reflection).round(6)
+        columns["phase_deg"] = np.angle(self.reflection, deg=True).round(4)
+        flat = [values.ravel() for values in columns.values()]
+        with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(as_text, columns))
+            for first in range(0, self.state.size, 2**16):
+                block = [values[first : first + 2**16].tolist() for values in flat]
+                block = [list(map(as_text, b)) if isinstance(b[0], str) else b for b in block]
+                writer.writerows(zip(*block, strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "shape": list(self.state.shape),
+            "pitch_m": list(self.pitch),
+            "incidence_deg": round(math.degrees(self._aperture.incidence), 9),
+            **super().to_dict(),
+        }
+
+    def _state_lines(self) -> list[tuple[str, str]]:
+        size = " × ".join(format_quantity(s, "length", 4) for s in self._aperture.lattice.sides)
+        count, lit = " × ".join(map(str, self.state.shape)), math.degrees(self._aperture.incidence)
+        return [("surface", f"{count} elements, {size}, lit at {lit:g}°"), *super()._state_lines()]
+
+
+def as_text(cell: str) -> str:
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

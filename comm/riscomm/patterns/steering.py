@@ -1,0 +1,149 @@
+"""Anomalous reflection: send a plane wave to a chosen angle."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emdesign.arrays import RealArray
+from emdesign.errors import InputError
+from emdesign.tables.load import TableLike
+from riscomm.lattice import Shape
+from riscomm.patterns.layout import RIVAL_DB, Layout, Length, light_surface
+from riscomm.patterns.lobes import Grid, decibels, find_lobes, half_power_width
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PER_BEAM = 16  # samples of the cut
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Beam(Layout):
+    """A steered beam. Gains are over an isotropic radiator of the power that hits the surface."""
+
+    angle_deg: float  # as asked
+    azimuth_deg: float
+    gain_dbi: float  # in that direction
+    ideal_gain_dbi: float  # of a lossless aperture with continuous phase: 4πA·cosθ/λ²
+    peak_angle_deg: float
+    peak_azimuth_deg: float
+    pointing_error_deg: float
+    beamwidth_deg: float | None  # at half power, along the cut
+    side_lobe_db: float | None  # the highest in the hemisphere, over the peak
+    cut_angle_deg: RealArray  # in the plane of steering
+    cut_gain_dbi: RealArray
+    _hemisphere: Grid
+
+    def rows(self) -> list[tuple[str, str]]:
+        width, lobe = self.beamwidth_deg, self.side_lobe_db
+        return [
+            ("gain", f"{self.gain_dbi:.2f} dBi"),
+            ("towards", f"{self.angle_deg:g}° at azimuth {self.azimuth_deg:g}°"),
+            ("ideal aperture", f"{self.ideal_gain_dbi:.2f} dBi"),
+            ("pointing error", f"{self.pointing_error_deg:.3f}°"),
+            ("beam width", "no half-power points" if width is None else f"{width:.3g}°"),
+            ("highest side lobe", "none" if lobe is None else f"{lobe:.1f} dB"),
+            *self._state_lines(),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {n: v for n, v in vars(self).items() if v is None or isinstance(v, float)}
+        return figures | super().to_dict()
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The far field in the plane of steering."""
+        from riscomm.report.pattern_plots import plot_cut
+
+        return plot_cut(self, ax=ax)
+
+    def plot_hemisphere(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The far field in every direction."""
+        from riscomm.report.pattern_plots import plot_hemisphere
+
+        return plot_hemisphere(self._hemisphere, ax=ax)
+
+
+def steer(
+    table: TableLike,
+    angle_deg: float,
+    *,
+    azimuth_deg: float = 0.0,
+    frequency: float | str | None = None,
+    bits: int | None = None,
+    selection: str = "best",
+    elements: int | str | Shape = (64, 64),
+    pitch: Length | None = None,
+    theta_deg: float | None = None,
+    polarization: str | None = None,
+) -> Beam:
+    """The states with the highest gain at `angle_deg` from the normal, and their far field.
+
+    Azimuth runs from x to y. The wave arrives at `theta_deg` (by default the table's angle), and
+    a mirror would send it to that same angle. Without `bits`, every row is a state.
+
+    >>> steer("paper", 30, bits=2).pointing_error_deg < 0.1
+    True
+    """
+    if not (abs(angle_deg) < 90 and math.isfinite(azimuth_deg)):
+        raise InputError(
+            f"cannot steer to {angle_deg:g}° at azimuth {azimuth_deg:g}°. "
+            "Give an angle from the normal, between −90° and 90°."
+        )
+    lit = light_surface(table, frequency, bits, selection, elements, pitch, theta_deg, polarization)
+    aperture = lit.aperture
+    plane = np.array([math.cos(math.radians(azimuth_deg)), math.sin(math.radians(azimuth_deg))])
+    u, v = math.sin(math.radians(angle_deg)) * plane
+    state = lit.best_states(aperture.towards(u, v))
+    reflection = lit.states.middle[state]
+
+    def pattern(us: RealArray, vs: RealArray) -> RealArray:
+        return aperture.gain(reflection, us, vs)
+
+    hemisphere = aperture.hemisphere(reflection)
+    peak, rival = find_lobes(hemisphere, pattern, (u, v), aperture.beam_size)
+    count = max(math.ceil(_PER_BEAM * np.pi / 2 / aperture.beam_size.min()), 360)
+    angles = np.linspace(-90, 90, 2 * count + 1)
+    cut = aperture.gain_along(reflection, *np.outer(plane, np.sin(np.radians(angles))))
+    peak_angle, peak_azimuth = _angles(peak.x, peak.y, azimuth_deg)
+    side_lobe, cautions = None, lit.cautions
+    if rival is not None and (side_lobe := float(decibels(rival.power / peak.power))) > RIVAL_DB:
+        angle, azimuth = _angles(rival.x, rival.y, azimuth_deg)
+        cautions.append(
+            f"another lobe, at {angle:.1f}° and azimuth {azimuth:.0f}°, is {side_lobe:+.1f} dB "
+            "against the beam. More bits, a wider phase span or a smaller pitch would lower it."
+        )
+    ideal = 4 * np.pi * math.cos(math.radians(angle_deg)) / aperture.beam_size.prod()
+    chord = np.linalg.norm(_direction(u, v) - _direction(peak.x, peak.y))
+    return Beam(
+        lit.hardware,
+        lit.states.rows,
+        state,
+        tuple(cautions),
+        aperture,
+        angle_deg=float(angle_deg),
+        azimuth_deg=float(azimuth_deg),
+        gain_dbi=decibels(pattern(np.array([u]), np.array([v]))).item(),
+        ideal_gain_dbi=float(decibels(ideal)),
+        peak_angle_deg=peak_angle,
+        peak_azimuth_deg=peak_azimuth,
+        pointing_error_deg=math.degrees(2 * math.asin(chord / 2)),
+        beamwidth_deg=half_power_width(angles, cut, peak_angle),
+        side_lobe_db=side_lobe,
+        cut_angle_deg=angles,
+        cut_gain_dbi=decibels(cut),
+        _hemisphere=hemisphere,
+    )
+
+
+def _direction(u: float, v: float) -> RealArray:
+    return np.array([u, v, math.sqrt(max(1 - u**2 - v**2, 0))])
+
+
+def _angles(u: float, v: float, near_azimuth_deg: float) -> tuple[float, float]:
+    """A signed angle from the normal, and an azimuth within 90° of the given one."""
+    turned = complex(u, v) * np.exp(-1j * math.radians(near_azimuth_deg))
+    sign = math.copysign(1, turned.real)
+    angle = sign * math.degrees(math.asin(min(abs(turned), 1)))
+    return angle, near_azimuth_deg + float(np.angle(sign * turned, deg=True))

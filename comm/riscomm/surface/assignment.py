@@ -1,0 +1,105 @@
+"""A state for every element, in the terms that a controller needs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.inputs.units import format_quantity
+from emdesign.report.display import html_table
+from emdesign.tables.merit import efficiency_db
+from emdesign.tables.naming import state_label
+from emdesign.tables.summary import biasing
+from riscomm.surface.hardware import Hardware
+
+_LISTED_STATES = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment(ABC):
+    """The base of results that set a surface. Arrays have one entry for each element."""
+
+    _hardware: Hardware
+    _state_rows: IndexArray  # where each state is in the table
+    state: IndexArray  # the code that each element is set to
+    _cautions: tuple[str, ...]
+
+    @property
+    def frequency(self) -> float:
+        """The carrier [Hz]."""
+        return self._hardware.carrier.frequency
+
+    @property
+    def reflection(self) -> ComplexArray:
+        """S11 at the carrier."""
+        return self._of_elements(self._hardware.carrier.s11)
+
+    @property
+    def control(self) -> NDArray[Any]:
+        """The value of the table's first control, in the table's unit."""
+        return self._of_elements(self._hardware.carrier.control)
+
+    @property
+    def controls(self) -> dict[str, NDArray[Any]]:
+        """Every control by name, then `fermi_level_ev` and `voltage_v` if the table tells them."""
+        bias = biasing(self._hardware.table)
+        derived: dict[str, RealArray | None] = {
+            "fermi_level_ev": bias.fermi_level_ev,
+            "voltage_v": bias.voltage_v,
+        }
+        known = {name: values for name, values in derived.items() if values is not None}
+        columns = {**self._hardware.carrier.controls, **known}
+        return {name: self._of_elements(values) for name, values in columns.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        bias, broken = biasing(self._hardware.table), []
+        if bias.breaks_down is not None and bias.voltage_v is not None:
+            failing = self._of_elements(bias.breaks_down)
+            if failing.any():
+                highest = np.abs(self._of_elements(bias.voltage_v)).max()
+                broken.append(
+                    f"{failing.sum():,} of {failing.size:,} elements are set to a voltage that "
+                    f"would break down the gate (up to {highest:.3g} V)."
+                )
+        return (*self._hardware.warnings, *broken, *self._cautions)
+
+    @abstractmethod
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, value) for people."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values, as the command's `--json` prints them."""
+        carrier = self._hardware.carrier
+        return {
+            "frequency_hz": self.frequency,
+            "elements": self.state.size,
+            "states": len(self._state_rows),
+            "control_name": carrier.control_name,
+            "efficiency_db": efficiency_db(carrier.s11[self._state_rows]),
+            "warnings": list(self.warnings),
+        }
+
+    def _of_elements(self, of_rows: NDArray[Any]) -> NDArray[Any]:
+        return of_rows[self._state_rows][self.state]
+
+    def _state_lines(self) -> list[tuple[str, str]]:
+        carrier, rows = self._hardware.carrier, self._state_rows
+        states = f"{len(rows)} of {', '.join(carrier.controls)}"
+        if len(rows) <= _LISTED_STATES:
+            states = "; ".join(state_label(carrier.controls, row) for row in rows)
+        return [
+            ("frequency", format_quantity(self.frequency, "frequency", 6)),
+            ("states", f"{states} (efficiency {efficiency_db(carrier.s11[rows]):.2f} dB)"),
+        ]
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{label} {text}" for label, text in self.rows()[:2])
+        return f"<{type(self).__name__}: {facts}>"
+
+    def _repr_html_(self) -> str:
+        warnings = [("warning", text) for text in self.warnings]
+        return html_table(type(self).__name__, (), self.rows() + warnings)
