@@ -82,11 +82,10 @@ def command(
     shell.warn(found.warnings)
     document = found.to_dict() | {"output": output}
     header, rows = found.leaders()
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = [
         "{designs} designs: {computed} computed and {cached} cached. "
         "Also {skipped} skipped and {failed} failed.".format_map(document),
-        *("  ".join(map(str.ljust, row, widths)).rstrip() for row in [header, *rows]),
+        *shell.aligned([header, *rows]),
         f"Wrote {output}. Take a design out with `emdesign pick`."
         if output
         else "Nothing was written: add -o DIR to keep it.",

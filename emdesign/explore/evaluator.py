@@ -1,7 +1,7 @@
 """Solve and score many studies: from the cache where possible, and the rest in parallel."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -12,15 +12,15 @@ from emdesign.cache import Cache
 from emdesign.errors import EmdesignError, SolverError, choose
 from emdesign.explore import figures
 from emdesign.explore.figures import Figures, Scorer
+from emdesign.explore.meep_designs import in_turn, side_by_side
 from emdesign.output import PathLike
 from emdesign.parallel import Pool, open_pool
+from emdesign.parallel.task import Outcomes
+from emdesign.progress import Progress, silent
 from emdesign.solvers import SOLVERS
 from emdesign.solvers.interface import ACCURACIES, Options
 from emdesign.solvers.run import solver_version
 from emdesign.study import Study
-
-# A design takes these solvers long enough that they spread and cache its parts themselves.
-_SELF_SCHEDULING = ("meep",)
 
 Record = Callable[[int, Figures | Exception], None]
 
@@ -39,10 +39,11 @@ class Job:
         return ["design", figures.VERSION, repr(self.scorer), solver, self.study.to_dict()]
 
 
-def run_job(job: Job) -> Figures:
+def run_job(job: Job, progress: Progress = silent) -> Figures:
     if solver_version(job.solver) != job.version:
         raise SolverError(f"a worker has another version of the {job.solver} solver. Update it.")
-    solution = import_module(SOLVERS[job.solver]).solve(job.study, job.options)
+    options = replace(job.options, progress=progress)
+    solution = import_module(SOLVERS[job.solver]).solve(job.study, options)
     if not np.isfinite(solution.s11).all():
         raise SolverError(f"the {job.solver} solver overflowed. Check the sizes and units.")
     result = job.scorer(job.study, solution.s11) | {"error_estimate": solution.error_estimate}
@@ -69,8 +70,7 @@ class Evaluator:
     ) -> None:
         """Call `record(number, figures or the failure)` for each numbered study, in any order."""
         cache = Cache(self.options.cache) if self.options.cache else None
-        spreads = self.solver in _SELF_SCHEDULING
-        options = self.options if spreads else Options(workers=1)
+        options = self.options if self.solver == "meep" else Options(workers=1)
         options = replace(options, accuracy=accuracy or self.options.accuracy)
         version = solver_version(self.solver)
         waiting: dict[int, tuple[int, object]] = {}
@@ -88,14 +88,14 @@ class Evaluator:
                     sent += 1
                     yield job
 
-        outcomes = _one_by_one(missing()) if spreads else self.pool.run(run_job, missing())
-        for index, outcome in outcomes:
-            number, key = waiting.pop(index)
-            if not isinstance(outcome, Exception):
-                self.computed += 1
-                if cache:
-                    cache.put(key, outcome)
-            record(number, outcome)
+        with closing(self._solve(missing())) as outcomes:
+            for index, outcome in outcomes:
+                number, key = waiting.pop(index)
+                if not isinstance(outcome, Exception):
+                    self.computed += 1
+                    if cache:
+                        cache.put(key, outcome)
+                record(number, outcome)
 
     def one(self, study: Study, scorer: Scorer, *, accuracy: str | None = None) -> Figures:
         """The figures of one study. Its failure is raised."""
@@ -104,6 +104,13 @@ class Evaluator:
         if isinstance(outcomes[0], Exception):
             raise outcomes[0]
         return outcomes[0]
+
+    def _solve(self, jobs: Iterable[Job]) -> Outcomes[Figures]:
+        if self.solver != "meep":
+            return self.pool.run(run_job, jobs)
+        if self.options.scheduler is None:
+            return in_turn(run_job, jobs)
+        return side_by_side(run_job, jobs, lambda job: len(job.study.control), self.pool)
 
 
 @contextmanager
@@ -119,11 +126,3 @@ def open_evaluator(
 def reason(error: Exception) -> str:
     """Why a design has no result, in one sentence."""
     return str(error) if isinstance(error, EmdesignError) else f"{type(error).__name__}: {error}"
-
-
-def _one_by_one(jobs: Iterable[Job]) -> Iterator[tuple[int, Figures | Exception]]:
-    for index, job in enumerate(jobs):
-        try:
-            yield index, run_job(job)
-        except Exception as error:
-            yield index, error

@@ -187,7 +187,7 @@ class _Objective:
         """The best patch usually touches the smallest gap, so a larger one is cut down to it."""
         values = {v.key: v.at(x, _DIGITS) for v, x in zip(self.variables, point, strict=True)}
         for variable in self.variables:
-            if variable.continuous and variable.key.split(".")[:2] == ["cell", "a"]:
+            if variable.continuous and variable.key in ("cell.a", "cell.a.x", "cell.a.y"):
                 period = self._period(variable.key.removeprefix("cell.a"), values)
                 widest = float(f"{period - self.limits.smallest_gap(period):.12g}")
                 if variable.values[0] <= widest < float(values[variable.key]):

@@ -21,8 +21,9 @@ Value = float | str
 Vary = Mapping[str, Any] | Iterable[str]
 """`{"cell.a": "50um:68um:19", "cell.t": ["30 um", "38 um"]}`, or `["cell.a=50um:68um:19"]`."""
 
-_SIDES = {"x": "0", "y": "1"}
-_SIDE_KEY = re.compile(r"(cell\.[ag])\.([xy01])")
+_SIDE_KEY = re.compile(r"(cell\.[ag])\.([xy])")
+_SIDE_NAMES = {f"cell.{k}.{i}": f"cell.{k}.{side}" for k in "ag" for i, side in enumerate("xy")}
+_SIDE_INDICES = {name: indexed for indexed, name in _SIDE_NAMES.items()}
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,11 @@ def assignments(given: Vary, example: str) -> list[tuple[str, Any]]:
     named: dict[str, Any] = {}
     for key, value in pairs:
         key = key.strip().lower()
+        key = _SIDE_NAMES.get(key, key)
         if not key or not str(value).strip():
             raise InputError(f"'{key}{value}' needs a key and a value. Write it like {example}.")
         for other in named:
-            shorter, longer = sorted([f"{_indexed(key)}.", f"{_indexed(other)}."], key=len)
+            shorter, longer = sorted([f"{key}.", f"{other}."], key=len)
             if longer.startswith(shorter):
                 raise InputError(f"{other} and {key} set the same value. Keep one.")
         named[key] = value
@@ -149,13 +151,13 @@ def apply_settings(study: Study, changes: Mapping[str, Any]) -> Study:
     for key in changes:
         if side := _SIDE_KEY.fullmatch(key):
             pairs[side[1]] = setting_of(study, side[1], as_pair=True)
-    return study.replace(pairs | {_indexed(key): value for key, value in changes.items()})
+    return study.replace(pairs | {_SIDE_INDICES.get(key, key): v for key, v in changes.items()})
 
 
 def setting_of(study: Study, key: str, *, as_pair: bool = False) -> Any:
     """What the study's file says for a key; None if it says nothing."""
-    if side := _SIDE_KEY.fullmatch(_indexed(key)):
-        return setting_of(study, side[1], as_pair=True)[int(side[2])]
+    if side := _SIDE_KEY.fullmatch(key):
+        return setting_of(study, side[1], as_pair=True)["xy".index(side[2])]
     node: Any = study.to_dict()
     for part in key.split("."):
         children = dict(enumerate(node)) if isinstance(node, list) else node
@@ -163,11 +165,6 @@ def setting_of(study: Study, key: str, *, as_pair: bool = False) -> Any:
             return None
         node = children.get(int(part) if part.isdecimal() else part)
     return [node, node] if as_pair and not isinstance(node, list) else node
-
-
-def _indexed(key: str) -> str:
-    side = _SIDE_KEY.fullmatch(key)
-    return f"{side[1]}.{_SIDES.get(side[2], side[2])}" if side else key
 
 
 def _read_alike(texts: list[Any], kind: str | None) -> tuple[str, list[Any]]:

@@ -32,8 +32,7 @@ class ClusterPool:
         pending: dict[Any, int] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
         while True:
-            self._count_threads()
-            for index, item in islice(tasks, max(0, 3 * self._threads - len(pending))):
+            for index, item in islice(tasks, max(0, 3 * self.capacity() - len(pending))):
                 # Wrapped, so that Dask does not search the item for keys and calls.
                 future = self._client.submit(_Call(function, item), pure=False)
                 pending[future] = index
@@ -49,10 +48,10 @@ class ClusterPool:
     def close(self) -> None:
         self._client.close()
 
-    def _count_threads(self) -> None:
-        """Follow a cluster that grows and shrinks, and give up on one that stays empty."""
+    def capacity(self) -> int:
+        """Follows a cluster that grows and shrinks, and gives up on one that stays empty."""
         if time.monotonic() - self._counted_at < _POLL_SECONDS:
-            return
+            return self._threads
         patience = LAST_WORKER_SECONDS if self._threads else FIRST_WORKER_SECONDS
         deadline = time.monotonic() + patience
         while not (threads := self._ask_threads()):
@@ -63,6 +62,7 @@ class ClusterPool:
                 )
             time.sleep(_POLL_SECONDS / 5)
         self._threads, self._counted_at = threads, time.monotonic()
+        return threads
 
     def _ask_threads(self) -> int:
         if self._client.status != "running":

@@ -48,6 +48,9 @@ class LocalPool:
             for start in range(0, len(suspects), self._workers):
                 yield from self._run_apart(function, suspects[start : start + self._workers])
 
+    def capacity(self) -> int:
+        return self._workers
+
     def close(self) -> None:
         while self._executors:
             self._executors.pop().shutdown(kill_workers=True)

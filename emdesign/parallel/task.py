@@ -21,6 +21,9 @@ class Pool(Protocol):
 
     def run(self, function: Callable[[T], R], items: Iterable[T]) -> Outcomes[R]: ...
 
+    def capacity(self) -> int:
+        """How many tasks can run at once."""
+
     def close(self) -> None: ...
 
 
@@ -35,6 +38,21 @@ def worker_count(workers: int | None) -> int:
     from loky import cpu_count  # which knows of affinity and container limits
 
     return int(cpu_count())
+
+
+def is_abandoned() -> bool:
+    """Whether this is a Dask task that nobody waits for any more.
+
+    Dask cannot stop a running task, so one that waits for another program should ask.
+    """
+    if (dask := sys.modules.get("distributed")) is None or not inside_task.get():
+        return False
+    try:
+        worker = dask.get_worker()
+    except ValueError:
+        return False
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
 
 
 def attempt(function: Callable[[T], R], item: T) -> R | Exception:

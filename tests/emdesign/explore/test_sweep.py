@@ -131,7 +131,7 @@ def test_the_front_is_what_no_design_beats(sheet):
 
 @pytest.mark.parametrize(
     ("vary", "samples", "maps"),
-    [(MIXED, None, 7), (MIXED | {"cell.t": "20um:40um:log"}, 12, 7), ({"cell.t": "1um"}, None, 4)],
+    [(MIXED, None, 6), (MIXED | {"cell.t": "20um:40um:log"}, 12, 6), ({"cell.t": "1um"}, None, 4)],
 )
 def test_a_saved_exploration_loads_back_and_draws(sheet, tmp_path, vary, samples, maps):
     found = explore_designs(sheet, vary, samples=samples, max_fermi_level="1.5eV", workers=1)

@@ -17,6 +17,7 @@ from emdesign.explore.variables import apply_settings, parse_variables
         (" CELL.A = 0.068 mm : 50 µm : 2", "cell_a_m", (50e-6, 68e-6)),
         ("cell.a=50,5um:60um:2", "cell_a_m", (50.5e-6, 60e-6)),
         ("cell.t=[38um, 30um]", "cell_t_m", (30e-6, 38e-6)),
+        ("cell.a.1=38um", "cell_a_y_m", (38e-6,)),
         ("cell.t=38um", "cell_t_m", (38e-6,)),
         ("sheet.relaxation_time=10fs:1ps:3:log", "sheet_relaxation_time_s", (1e-14, 1e-13, 1e-12)),
         ("substrate.permittivity=2:4:3", "substrate_permittivity", (2, 3, 4)),
@@ -61,7 +62,7 @@ def test_any_text_gives_finite_values_or_an_input_error(pieces):
 
 
 def test_one_side_of_a_square_can_vary(patch):
-    study = apply_settings(patch, {"cell.a.y": "40 um", "cell.g.0": "80 um"})
+    study = apply_settings(patch, {"cell.a.y": "40 um", "cell.g.x": "80 um"})
     assert (study.cell.a, study.cell.g) == ((66e-6, 40e-6), (80e-6, 70e-6))
 
 

@@ -1,5 +1,7 @@
 import socket
 import sys
+import time
+from contextlib import closing
 
 import numpy as np
 import psutil
@@ -8,7 +10,7 @@ import pytest
 from emdesign.errors import InputError, SolverError
 from emdesign.explore.sweep import explore_designs
 from emdesign.parallel import cluster as cluster_module
-from emdesign.parallel import run_tasks
+from emdesign.parallel import is_abandoned, run_tasks
 from emdesign.study import load_study
 
 GRID = {"cell.a": "50um:66um:5", "cell.t": "20um:40um:6"}
@@ -92,3 +94,18 @@ def test_missing_dask_is_named(monkeypatch, unused_address):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(SolverError, match="pip install distributed"):
         list(run_tasks(abs, [1], scheduler=unused_address))
+
+
+def test_a_running_task_learns_that_nobody_waits_for_it(cluster, tmp_path, wait_until):
+    def wait_to_be_abandoned(folder):
+        if folder is not None:
+            (folder / f"at-first-{is_abandoned()}").touch()
+            while not is_abandoned():
+                time.sleep(0.02)
+            (folder / "abandoned").touch()
+
+    cluster.add_workers(1)
+    with closing(run_tasks(wait_to_be_abandoned, [None, tmp_path], scheduler=cluster.address)) as o:
+        next(o)
+        wait_until((tmp_path / "at-first-False").exists)
+    wait_until((tmp_path / "abandoned").exists, 15)
