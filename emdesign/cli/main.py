@@ -17,6 +17,7 @@ COMMANDS = {
     "synthesize": "synthesize",
     "explore": "explore",
     "optimize": "optimize",
+    "pick": "pick",
     "tolerance": "tolerance",
     "meep-script": "meep_script",
     "field": "field",

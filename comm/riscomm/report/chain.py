@@ -1,0 +1,171 @@
+"""The whole chain: study, table, Meep check, fit, beam and link rates."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from emdesign.errors import EmdesignError, InputError
+from emdesign.fit.run import Fit, fit_table
+from emdesign.inputs.shipped import shipped
+from emdesign.inputs.toml import Overrides
+from emdesign.output import PathLike
+from emdesign.progress import Progress, silent
+from emdesign.solvers.run import sweep
+from emdesign.solvers.validate import Validation, validate
+from emdesign.study import Study, load_study
+from emdesign.tables.load import load_table
+from emdesign.tables.merit import state_count
+from emdesign.tables.summary import Summary, summarize
+from emdesign.tables.table import Table
+from riscomm.patterns.steering import Beam, steer
+from riscomm.simulation.rates import Rates
+from riscomm.simulation.run import simulate
+
+Stages = Callable[[str], AbstractContextManager[Progress]]
+"""Opens a progress report for one named stage."""
+
+SWEEPS = {
+    "snr_db": "paper-snr",
+    "bits": "paper-bits",
+    "phase_range_deg": "paper-phase-range",
+    "elements": "paper-elements",
+}
+HEADLINE_SNR_DB = 10
+BEAM_ANGLE_DEG = 30
+
+
+def no_stages(name: str) -> AbstractContextManager[Progress]:
+    return nullcontext(silent)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to run; `make_report` explains each."""
+
+    overrides: Overrides
+    frequency: float | str | None
+    bits: int | None
+    theta_deg: float | None
+    polarization: str | None
+    meep: bool | None
+    draws: int
+    workers: int | None
+    cache: PathLike | None
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Every result on the page. A part that did not run is None, or empty."""
+
+    solved: Table | None  # the whole table, if it was solved here
+    table: Table  # at one incidence
+    summary: Summary
+    bits: int | None
+    validation: Validation | None
+    meep_note: str  # why there is no validation
+    fit: Fit
+    beam: Beam | None
+    rates: dict[str, Rates]  # by the axis that each sweeps
+    warnings: tuple[str, ...]
+
+
+def run_chain(source: Study | Table | PathLike, request: Request, stages: Stages) -> Chain:
+    solved = None
+    if _is_study(source):
+        assert not isinstance(source, Table)
+        study = load_study(source, request.overrides)
+        with stages("Solving the cell") as progress:
+            whole = solved = sweep(study, progress=progress)
+    elif request.overrides:
+        raise InputError("--set changes a study, but this is a table. Give the study instead.")
+    else:
+        assert not isinstance(source, Study)
+        whole = load_table(source)
+    table, warnings = _one_incidence(whole, request)
+    summary = summarize(table, request.frequency)
+    bits = _bits(request.bits, len(summary.states))
+    frequency = summary.states.frequency
+
+    beam, rates = None, {}
+    if bits is None:
+        warnings.append(
+            "The table has one state, so there is no beam to steer and no link to rate."
+        )
+    else:
+        beam = steer(table, BEAM_ANGLE_DEG, frequency=frequency, bits=bits)
+        for axis, scenario in SWEEPS.items():
+            settings = {"draws": request.draws, "link.frequency": f"{frequency!r} Hz"}
+            settings |= {} if axis == "bits" else {"surface.bits": bits}
+            with stages(f"Link: {scenario}") as progress:
+                rates[axis] = simulate(
+                    scenario, table, overrides=settings, workers=request.workers, progress=progress
+                )
+        warnings += [*rates["snr_db"].warnings, *beam.warnings]
+
+    fit = fit_table(table)
+    validation, meep_note = _check_with_meep(table, request, solved is not None, stages)
+    if validation is not None and not validation.agrees:
+        warnings.append("Meep and the built-in solver differ by more than their error estimates.")
+    everything = tuple(dict.fromkeys([*table.warnings, *warnings, *fit.warnings]))
+    return Chain(solved, table, summary, bits, validation, meep_note, fit, beam, rates, everything)
+
+
+def _is_study(source: Study | Table | PathLike) -> bool:
+    """A name that is both a shipped study and a shipped table means the study."""
+    if isinstance(source, Study | Table):
+        return isinstance(source, Study)
+    path = Path(source)
+    return path.suffix.lower() == ".toml" or (
+        str(source) in shipped("study") and not path.is_file()
+    )
+
+
+def _one_incidence(table: Table, request: Request) -> tuple[Table, list[str]]:
+    table, warnings = table.select(request.theta_deg, request.polarization), []
+    if "theta_deg" in table.axes:
+        table = table.select(theta_deg=float(table.axes["theta_deg"].min()))
+        warnings.append(
+            f"This is for {table.metadata['theta_deg']:g}°. --theta picks another angle."
+        )
+    if "polarization" in table.axes:
+        table = table.select(polarization=str(table.axes["polarization"][0]))
+        warnings.append(
+            f"This is for {table.metadata['polarization']}. --polarization picks the other."
+        )
+    return table, warnings
+
+
+def _bits(wanted: int | None, states: int) -> int | None:
+    if wanted is None:
+        return min(2, states.bit_length() - 1) or None
+    state_count(wanted, states)
+    return wanted
+
+
+def _check_with_meep(
+    table: Table, request: Request, from_study: bool, stages: Stages
+) -> tuple[Validation | None, str]:
+    """The check, or why it did not run. A failure is an error only if the check was asked for."""
+    if request.meep is False:
+        return None, "it was turned off with --no-meep."
+    if table.study is None:
+        if request.meep:
+            raise InputError("--meep needs a cell, and this table records none. Give the study.")
+        return None, "the table does not record its cell."
+    if not (from_study or request.meep):
+        return None, "the input is a table. Add --meep to check the cell that it records."
+    incidence = {
+        "sweep.theta": f"{table.metadata.get('theta_deg', 0)} deg",
+        "sweep.polarization": table.metadata.get("polarization", "TM"),
+    }
+    try:
+        with stages("Checking with Meep") as progress:
+            study = table.study.replace(incidence)
+            return validate(
+                study, workers=request.workers, cache=request.cache, progress=progress
+            ), ""
+    except EmdesignError as error:
+        if request.meep:
+            raise
+        return None, str(error)

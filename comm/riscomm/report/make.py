@@ -1,0 +1,167 @@
+"""Run the whole chain, and write the page with its tables and plots."""
+
+import json
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emdesign.errors import InputError
+from emdesign.inputs.toml import Overrides, override_pairs
+from emdesign.inputs.units import format_quantity
+from emdesign.output import PathLike, check_writable, write_text
+from emdesign.report.display import html_table
+from emdesign.report.style import save_figure
+from emdesign.study import Study
+from emdesign.tables.table import Table
+from riscomm.report.chain import HEADLINE_SNR_DB, Chain, Request, Stages, no_stages, run_chain
+from riscomm.report.page import headline_rates, render_page
+from riscomm.report.page_figures import draw_plots
+from riscomm.report.page_slider import frame
+
+DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """Where the page is, and its headline figures."""
+
+    page: Path
+    _chain: Chain = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._chain.warnings
+
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, text) for people."""
+        chain = self._chain
+        answer = frame(chain.table, chain.summary.states.frequency, chain.bits)
+        rows = [
+            ("frequency", answer["frequency"]),
+            ("phase span", answer["span"]),
+            ("|S11|", f"{answer['mean']} mean, {answer['least']} least"),
+        ]
+        if chain.bits:
+            states = "; ".join(state[0] for state in answer["chosen"])
+            rows.append((f"{chain.bits}-bit efficiency", f"{answer['efficiency']} with {states}"))
+        if chain.validation:
+            rows.append(
+                ("Meep", f"within {chain.validation.max_abs_difference:.2g} of the built-in S11")
+            )
+        else:
+            rows.append(("Meep", f"The FDTD check did not run: {chain.meep_note}"))
+        rows.append((f"{chain.fit.model.form} fit", f"{chain.fit.rms_error:.2g} rms"))
+        for method, rate in headline_rates(chain).items():
+            rows.append((f"rate, {method}", f"{rate} b/s/Hz at {HEADLINE_SNR_DB} dB (normalised)"))
+        return rows
+
+    def to_dict(self) -> dict[str, object]:
+        """JSON values, as `riscomm report --json` prints them."""
+        chain = self._chain
+        return {
+            "page": str(self.page),
+            **chain.summary.to_dict(),
+            "bits": chain.bits,
+            "fit_rms_error": chain.fit.rms_error,
+            "meep": chain.validation.to_dict() if chain.validation else None,
+            "meep_note": chain.meep_note or None,
+            "results": chain.rates["snr_db"].select(snr_db=HEADLINE_SNR_DB) if chain.rates else [],
+            "warnings": list(chain.warnings),
+        }
+
+    def _repr_html_(self) -> str:
+        return html_table(str(self.page), (), self.rows())
+
+
+def make_report(
+    source: Study | Table | PathLike = "paper",
+    folder: PathLike = "report",
+    *,
+    overrides: Overrides = (),
+    frequency: float | str | None = None,
+    bits: int | None = None,
+    theta_deg: float | None = None,
+    polarization: str | None = None,
+    meep: bool | None = None,
+    draws: int = DRAWS,
+    workers: int | None = None,
+    cache: PathLike | None = None,
+    stages: Stages = no_stages,
+) -> Report:
+    """Write `folder/index.html` for a study or any table, with `data/` and `plots/` beside it.
+
+    `frequency` defaults to the middle of the band, and `bits` to 2. `overrides` change a study.
+    By default a study is checked with Meep where Meep is installed; `meep=True` insists on it.
+    """
+    folder = Path(folder)
+    check_writable(folder, folder=True)
+    if (
+        not isinstance(source, Study | Table)
+        and Path(source).resolve().parent == folder.resolve() / "data"
+    ):
+        raise InputError(
+            f"{source} is in the folder that the report writes. Choose another folder."
+        )
+    request = Request(
+        overrides, frequency, bits, theta_deg, polarization, meep, draws, workers, cache
+    )
+    chain = run_chain(source, request, stages)
+    with stages("Drawing"):
+        plots = list(draw_plots(chain))
+        name = "your cell" if isinstance(source, Study | Table) else Path(source).absolute().name
+        command = shlex.join(_command(source, request))
+        page = render_page(chain, plots, name, command)
+        for plot in plots:
+            save_figure(plot.figure, folder / "plots" / f"{plot.name}.png")
+        _save_data(chain, folder / "data", source)
+        write_text(folder / "index.html", page)
+    return Report(folder / "index.html", chain)
+
+
+def _save_data(chain: Chain, folder: Path, source: Study | Table | PathLike) -> None:
+    (chain.solved or chain.table).save(folder / "table.csv")
+    if isinstance(source, Study):
+        source.save(folder / "study.toml")
+    if chain.validation:
+        chain.validation.meep.save(folder / "meep.csv")
+    chain.fit.table.save(folder / "fitted.csv")
+    chain.fit.model.save(folder / "model.json")
+    if chain.beam:
+        chain.beam.save(folder / "beam-map.csv")
+    for axis, rates in chain.rates.items():
+        rates.save(folder / f"rates-by-{axis}.csv")
+
+
+def _command(source: Study | Table | PathLike, request: Request) -> Iterator[str]:
+    """The words of a command that makes the same report."""
+    if isinstance(source, Study | Table):
+        source = "data/study.toml" if isinstance(source, Study) else "data/table.csv"
+    yield from ("riscomm", "report", str(source))
+    for key, value in override_pairs(request.overrides):
+        yield from ("--set", f"{key}={_toml_value(value)}")
+    frequency = request.frequency
+    options = {
+        "--frequency": format_quantity(frequency, "frequency")
+        if isinstance(frequency, int | float)
+        else frequency,
+        "--bits": request.bits,
+        "--theta": None if request.theta_deg is None else f"{request.theta_deg}deg",
+        "--polarization": request.polarization,
+        "--draws": None if request.draws == DRAWS else request.draws,
+    }
+    for option, setting in options.items():
+        if setting is not None:
+            yield from (option, str(setting))
+    if request.meep is not None:
+        yield "--meep" if request.meep else "--no-meep"
+    yield from ("-o", "report")
+
+
+def _toml_value(value: object) -> str:
+    """A value on one line, as `--set` reads it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,66 @@
+"""The report as one HTML page that needs nothing else."""
+
+import platform
+from base64 import b64encode
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from emdesign.report.style import svg_text
+from emdesign.tables.header import header_lines
+from emdesign.version import VERSION
+from riscomm.report.chain import BEAM_ANGLE_DEG, HEADLINE_SNR_DB, Chain
+from riscomm.report.page_figures import Plot
+from riscomm.report.page_slider import slider_data
+
+_LIBRARIES = ("numpy", "scipy", "matplotlib")
+
+
+def headline_rates(chain: Chain) -> dict[str, str]:
+    """Each method's rate and confidence interval at the headline SNR."""
+    rows = chain.rates["snr_db"].select(snr_db=HEADLINE_SNR_DB) if chain.rates else []
+    return {
+        row["method"]: f"{row['rate_bps_hz']:.2f}"
+        + (f" ± {row['ci95']:.2f}" if row["ci95"] else "")
+        for row in rows
+    }
+
+
+def render_page(chain: Chain, plots: Sequence[Plot], name: str, command: str) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["data_url"] = _data_url
+    templates.filters["svg"] = svg_text
+    table = chain.table
+    slider = slider_data(table, chain.summary.states.frequency, chain.bits)
+    record = {key: value for key, value in table.metadata.items() if key != "study"}
+    versions = {"emdesign": VERSION, "Python": platform.python_version()}
+    versions |= {library: version(library) for library in _LIBRARIES}
+    if chain.validation:
+        versions["Meep"] = chain.validation.meep.metadata["solver_details"]["meep_version"]
+    remarks = [text for r in chain.rates.values() for text in (*r.warnings, *r.notes)]
+    return templates.get_template("page.html").render(
+        name=name,
+        command=command,
+        chain=chain,
+        plots=plots,
+        slider=slider,
+        answer=slider["frames"][slider["start"]],
+        rates=headline_rates(chain),
+        link_remarks=[text for text in dict.fromkeys(remarks) if text not in chain.warnings],
+        snr_db=HEADLINE_SNR_DB,
+        beam_angle_deg=BEAM_ANGLE_DEG,
+        record="\n".join(line.removeprefix("# ") for line in header_lines(record)),
+        versions=versions,
+    )
+
+
+def _data_url(text: str, media_type: str) -> str:
+    return f"data:{media_type};base64,{b64encode(text.encode()).decode()}"

@@ -1,0 +1,95 @@
+"""The page's plots, by section, each as a picture and as data."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emdesign.report import cell_plots, fit_plots, table_plots, validation_plots
+from emdesign.report.plot_data import plotted_csv
+from emdesign.report.style import panels
+from riscomm.patterns.steering import Beam
+from riscomm.report.chain import Chain
+from riscomm.simulation.rates import AXES
+
+Drawing = tuple[str, str, str, Callable[..., Axes]]
+"""A section, a file name, a caption, and a function of `ax`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    section: str
+    name: str
+    caption: str
+    figure: Figure
+    csv: str  # empty for a drawing
+
+
+def draw_plots(chain: Chain) -> Iterator[Plot]:
+    for section, name, caption, draw in [*_cell(chain), *_checks(chain), *_link(chain)]:
+        figure, (ax,) = panels()
+        draw(ax=ax)
+        csv = _map_csv(chain.beam) if chain.beam and name == "beam-map" else plotted_csv(ax)
+        yield Plot(section, name, caption, figure, csv)
+
+
+def _map_csv(beam: Beam) -> str:
+    """The map's data is the file that a controller loads."""
+    with TemporaryDirectory() as folder:
+        beam.save(path := Path(folder, "map.csv"))
+        return path.read_text(encoding="utf-8")
+
+
+def _cell(chain: Chain) -> Iterator[Drawing]:
+    table, frequency = chain.table, chain.summary.states.frequency
+    if study := table.study:
+        yield "cell", "cell-top", "One period.", partial(cell_plots.plot_cell_top, study)
+        yield "cell", "cell-side", "The stack.", partial(cell_plots.plot_cell_side, study)
+    for quantity in ("magnitude", "phase"):
+        draw = partial(table_plots.plot_against_control, table, quantity, frequency=frequency)
+        yield "reflection", f"{quantity}-by-state", f"The {quantity} of each state.", draw
+    if len(table.frequency) > 1:
+        for quantity in ("magnitude", "phase"):
+            draw = partial(table_plots.plot_against_frequency, table, quantity)
+            yield "reflection", f"{quantity}-by-frequency", f"The {quantity} across the band.", draw
+    locus = partial(table_plots.plot_locus, table, frequency=frequency, bits=chain.bits)
+    yield "reflection", "locus", "Every state in the complex plane, and the chosen ones.", locus
+    if len(table.frequency) > 1:
+        efficiency = partial(table_plots.plot_efficiency, table)
+        yield "reflection", "efficiency", "Efficiency across the band.", efficiency
+
+
+def _checks(chain: Chain) -> Iterator[Drawing]:
+    if check := chain.validation:
+        both = partial(validation_plots.plot_both_solvers, check, "locus")
+        yield "meep", "meep-locus", "Meep's states on the built-in solver's curve.", both
+        convergence = partial(validation_plots.plot_convergence, check)
+        yield (
+            "meep",
+            "meep-convergence",
+            "The difference falls as the mesh is refined.",
+            convergence,
+        )
+    fit = partial(fit_plots.plot_fit, chain.fit, frequency=chain.summary.states.frequency)
+    yield "fit", "fit", "The model over the table.", fit
+    yield (
+        "fit",
+        "fit-residual",
+        "What the model misses.",
+        partial(fit_plots.plot_residual, chain.fit),
+    )
+
+
+def _link(chain: Chain) -> Iterator[Drawing]:
+    if beam := chain.beam:
+        yield "beam", "beam", "The far field.", beam.plot
+        yield "beam", "beam-map", "What the controller applies to each element.", beam.plot_map
+    for axis, rates in chain.rates.items():
+        label = AXES[axis].partition(" (")[0]
+        name = label.lower().replace(" ", "-")
+        caption = f"Rate against {label if label.isupper() else label.lower()}."
+        yield "link", f"rate-by-{name}", caption, partial(rates.plot, axis)

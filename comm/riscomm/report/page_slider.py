@@ -1,0 +1,73 @@
+"""What the page's frequency slider shows. Every figure is computed here; the script only draws."""
+
+from typing import Any
+
+import numpy as np
+
+from emdesign.inputs.units import format_quantity
+from emdesign.tables.merit import NO_EFFICIENCY_DB, best_states, convex_hull, efficiency_db
+from emdesign.tables.naming import state_label
+from emdesign.tables.summary import biasing, summarize
+from emdesign.tables.table import Table
+
+_MOST_FREQUENCIES = 161
+_MOST_DRAWN_STATES = 401
+
+
+def decibels(efficiency: float) -> str:
+    return "none" if efficiency == NO_EFFICIENCY_DB else f"{efficiency:.2f} dB".replace("-", "−")
+
+
+def frame(table: Table, frequency: float, bits: int | None) -> dict[str, Any]:
+    """The figures, the chosen states and the locus at one frequency."""
+    summary, bias = summarize(table, frequency), biasing(table)
+    states = summary.states
+    chosen = best_states(states.s11, bits) if bits else np.arange(len(states))
+    picked = states.s11[chosen]
+
+    def gate(index: int) -> str:
+        if bias.voltage_v is None:
+            return "unknown"
+        breaks = bias.breaks_down is not None and bias.breaks_down[index]
+        return f"{bias.voltage_v[index]:.3g} V" + " (breaks down)" * bool(breaks)
+
+    order = np.argsort(states.control, kind="stable")
+    drawn = states.s11[order[:: 1 + (len(order) - 1) // _MOST_DRAWN_STATES]]
+    return {
+        "hertz": frequency,
+        "frequency": format_quantity(frequency, "frequency", 6),
+        "span": f"{summary.phase_span_deg:.1f}°",
+        "efficiency": decibels(efficiency_db(picked)),
+        "all": decibels(summary.efficiency_db),
+        "least": f"{summary.min_magnitude:.3f}",
+        "mean": f"{summary.mean_magnitude:.3f}",
+        "chosen": [
+            [
+                state_label(states.controls, i),
+                gate(i),
+                f"{abs(s):.3f}",
+                f"{np.angle(s, deg=True):.1f}°",
+            ]
+            for i, s in zip(chosen.tolist(), picked, strict=True)
+        ],
+        "marks": _points(picked),
+        "outline": _points(picked[convex_hull(picked)]),
+        "locus": _points(drawn),
+    }
+
+
+def slider_data(table: Table, frequency: float, bits: int | None) -> dict[str, Any]:
+    """A frame for the report's own frequency and for the table's, thinned if there are many."""
+    stride = 1 + (len(table.frequency) - 1) // _MOST_FREQUENCIES
+    stops = np.union1d(table.frequency[::stride], [table.frequency[-1], frequency]).tolist()
+    numeric = len(table.axes) == 1 and table.control.dtype.kind == "f"
+    return {
+        "start": stops.index(frequency),
+        "joined": numeric and len(table.control) > 25,
+        "reach": round(max(1.0, float(table.magnitude.max())), 3),
+        "frames": [frame(table, stop, bits) for stop in stops],
+    }
+
+
+def _points(s11: np.ndarray) -> list[list[float]]:
+    return np.column_stack([s11.real, s11.imag]).round(4).tolist()
