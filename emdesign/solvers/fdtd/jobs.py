@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdesign.errors import SolverError
+from emdesign.solvers.fdtd.cost import estimate_cost
 from emdesign.solvers.fdtd.locate import Meep, find_meep
-from emdesign.solvers.fdtd.plan import stepped_cells
 from emdesign.solvers.fdtd.process import call_worker
 from emdesign.solvers.fdtd.worker.problem import Problem
 from emdesign.solvers.fdtd.worker.refinement import Accuracy
@@ -36,7 +36,7 @@ class Job:
 def run_job(job: Job) -> Arrays:
     """The worker's arrays, with the number of MPI `ranks` that made them."""
     meep = job.meep or find_meep()
-    worthwhile = stepped_cells(job.problem, job.accuracy.levels[-1]) // CELLS_PER_RANK
+    worthwhile = estimate_cost(job.problem, job.accuracy.levels[-1]).stepped_cells // CELLS_PER_RANK
     ranks, answer = min(job.cores, int(worthwhile)), None
     if meep.mpirun and ranks > 1:
         # Launchers fail in many ways on clusters. A fault of the run itself shows again below.

@@ -17,6 +17,7 @@ from emdesign.solvers.fdtd.process import call_worker
 VARIABLE = "EMDESIGN_MEEP_PYTHON"
 OLDEST = (1, 25)
 SYSTEM_PYTHON = Path("/usr/bin/python3")
+SYSTEM_CONDA = Path("/opt/conda")
 HOW_TO_INSTALL = (
     "Install it with `conda create -n meep -c conda-forge pymeep` or "
     "`sudo apt install python3-meep python3-matplotlib python3-scipy`, or set "
@@ -77,7 +78,7 @@ def _conda_environments() -> Iterator[Path]:
     with suppress(OSError, UnicodeError):
         listed = (Path.home() / ".conda" / "environments.txt").read_text(encoding="utf-8")
         yield from map(Path, filter(None, listed.splitlines()))
-    roots = [Path.home() / name for name in _CONDA_HOMES] + [Path("/opt/conda")]
+    roots = [Path.home() / name for name in _CONDA_HOMES] + [SYSTEM_CONDA]
     if mamba := os.environ.get("MAMBA_ROOT_PREFIX"):
         roots.append(Path(mamba))
     for root in roots:

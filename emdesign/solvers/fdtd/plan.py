@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from emdesign.arrays import RealArray
-from emdesign.errors import InputError
 from emdesign.inputs.units import format_quantity
 from emdesign.physics import graphene
 from emdesign.physics.cell import Layer
-from emdesign.physics.constants import ETA_0, SPEED_OF_LIGHT
-from emdesign.solvers.fdtd.worker.lattice import ground_impedance
-from emdesign.solvers.fdtd.worker.mesh import lay_out
+from emdesign.physics.constants import ETA_0
+from emdesign.solvers.fdtd.cost import refuse_too_large, refuse_too_many
+from emdesign.solvers.fdtd.worker.layers import ground_impedance
 from emdesign.solvers.fdtd.worker.problem import Problem, Slab
 from emdesign.solvers.fdtd.worker.refinement import Accuracy
 from emdesign.study import Study
@@ -26,13 +25,6 @@ REFINEMENTS = {
     "fine": Accuracy(levels=(1, 2, 3), tolerance=0.002),
 }
 _DRAFT_COARSENESS = 1.6
-
-MAX_CELLS = 5_000_000
-MAX_UPDATES = 1e11  # cells times steps, in one run
-MAX_RUNS = 20_000
-_BYTES_PER_CELL = 700
-_UPDATES_PER_SECOND = 4e7
-_TYPICAL_PERIODS = 25
 
 _WIDEST_BAND = 1.5  # the ratio of frequencies that one pulse covers
 _GOOD_GROUND = 0.02  # |surface impedance|/η₀; a poorer ground is meshed as a layer
@@ -54,14 +46,15 @@ def plan_runs(study: Study, accuracy: str) -> list[Run]:
     _, states, _, polarizations = study.shape
     oblique = int(np.count_nonzero(study.theta))
     bands = _split_band(frequency) if oblique < len(study.theta) else []
-    _refuse_too_many(states * polarizations * (len(bands) + oblique * len(frequency)))
+    refuse_too_many(states * polarizations * (len(bands) + oblique * len(frequency)))
     runs = []
     for angle, theta in enumerate(study.theta.tolist()):
         for rows in [slice(i, i + 1) for i in range(len(frequency))] if theta else bands:
             bare = _without_sheet(study, frequency[rows], theta, accuracy)
-            _refuse_too_large(bare, REFINEMENTS[accuracy].levels[-1])
+            sheets = _sheets(study, control, bare)
+            refuse_too_large(replace(bare, **sheets[0]), REFINEMENTS[accuracy].levels[-1])
             for (index, sheet), (column, polarization) in product(
-                enumerate(_sheets(study, control, bare)), enumerate(study.sweep.polarization)
+                enumerate(sheets), enumerate(study.sweep.polarization)
             ):
                 problem = replace(bare, polarization=polarization, **sheet)
                 runs.append(Run(problem, rows, (index, angle, column)))
@@ -73,11 +66,6 @@ def describe_run(study: Study, run: Run) -> str:
     band = " to ".join(format_quantity(f, "frequency", 4) for f in dict.fromkeys(problem.band))
     state = value_label(study.control_name, study.control[run.state[0]])
     return f"{state}, {band}, {np.degrees(problem.theta):g}° {problem.polarization}"
-
-
-def stepped_cells(problem: Problem, level: int) -> float:
-    """The cells that Meep steps, as real ones: a mirror halves them, complex fields double them."""
-    return lay_out(problem).cells * level**3 / (1 if problem.theta else 4)
 
 
 def _split_band(frequency: RealArray) -> list[slice]:
@@ -132,29 +120,3 @@ def _sheets(study: Study, control: RealArray, bare: Problem) -> list[dict[str, A
             fields["conductance"] = tuple(conductivity.real.tolist())
             fields["capacitance"] = tuple((conductivity.imag / (2 * np.pi * frequency)).tolist())
     return sheets
-
-
-def _refuse_too_many(runs: int) -> None:
-    if runs > MAX_RUNS:
-        raise InputError(
-            f"Meep would need {runs:,} runs of several seconds or more: one for each state, and at "
-            f"an angle for each frequency too. The limit is {MAX_RUNS:,}. "
-            "Use fewer points, or the built-in solver."
-        )
-
-
-def _refuse_too_large(problem: Problem, level: int) -> None:
-    layout = lay_out(problem)
-    cells, smallest = layout.cells * level**3, layout.smallest / level
-    duration = _TYPICAL_PERIODS / problem.centre + 5 * problem.round_trip
-    steps = duration * SPEED_OF_LIGHT * math.sqrt(3) / smallest
-    updates = stepped_cells(problem, level) * steps
-    if cells > MAX_CELLS or updates > MAX_UPDATES:
-        raise InputError(
-            f"Meep would need {cells:,} grid cells (about {cells * _BYTES_PER_CELL / 1e9:.2g} GB) "
-            f"and {steps:.2g} time steps, or about {updates / _UPDATES_PER_SECOND / 3600:.2g} "
-            f"hours for each state. The smallest cell is {format_quantity(smallest, 'length', 3)}, "
-            f"at a wavelength of {format_quantity(SPEED_OF_LIGHT / problem.centre, 'length', 3)}. "
-            f"The limits are {MAX_CELLS:,} cells and {MAX_UPDATES:.0e} cell updates. Check the "
-            "units, widen the gap, lower --accuracy, or use the built-in solver."
-        )

@@ -1,15 +1,19 @@
 """Starting the worker in Meep's interpreter, and reading its answer."""
 
 import json
+import math
 import os
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
 from emdesign.errors import SolverError
+from emdesign.parallel import is_abandoned
 from emdesign.solvers.fdtd.worker.__main__ import ANSWER
 
 # All ranks share one machine, so Open MPI needs no network and no daemon. Users' settings win.
@@ -32,7 +36,7 @@ _FIXED = {
 
 
 def call_worker(
-    command: Sequence[str], job: dict[str, Any], timeout: float | None = None
+    command: Sequence[str], job: dict[str, Any], timeout: float = math.inf
 ) -> dict[str, Any]:
     """Run one job under `command`: an interpreter, with or without mpirun before it."""
     # Nothing is ever written to this pipe. The worker exits when it closes, however we die.
@@ -49,11 +53,9 @@ def call_worker(
             errors="replace",
         ) as process:
             try:
-                output, log = process.communicate(timeout=timeout)
+                output, log = _wait(process, timeout)
             finally:
                 process.terminate()
-    except subprocess.TimeoutExpired:
-        raise SolverError(f"it did not answer within {timeout:g} s") from None
     except OSError as error:
         raise SolverError(str(error.strerror).lower()) from None
     finally:
@@ -63,6 +65,17 @@ def call_worker(
     if process.returncode or not found:
         raise SolverError(_last_words(log) or f"it gave no answer (exit code {process.returncode})")
     return dict(json.JSONDecoder(object_hook=_decode).raw_decode(text)[0])
+
+
+def _wait(process: subprocess.Popen[str], timeout: float) -> tuple[str, str]:
+    deadline = monotonic() + timeout
+    # Dask cannot interrupt a task, so one whose client has gone must notice for itself.
+    while not is_abandoned():
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=0.5)
+        if monotonic() > deadline:
+            raise SolverError(f"it did not answer within {timeout:g} s")
+    raise SolverError("it was cancelled")
 
 
 def _decode(values: dict[str, Any]) -> Any:

@@ -12,7 +12,18 @@ from emdesign.solvers.interface import ACCURACIES
 from emdesign.study import Study, StudyLike, load_study
 from emdesign.version import VERSION
 
-_MODULES = ("problem", "mesh", "lattice", "spectrum", "refinement", "simulation", "pulse", "launch")
+_MODULES = (
+    "problem",
+    "mesh",
+    "layers",
+    "corrections",
+    "lattice",
+    "spectrum",
+    "refinement",
+    "simulation",
+    "pulse",
+    "launch",
+)
 
 _HEADER = f'''"""S11 of a periodic cell, from Meep. Written by emdesign {VERSION}.
 

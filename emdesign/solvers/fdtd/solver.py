@@ -12,10 +12,10 @@ from emdesign.arrays import ComplexArray
 from emdesign.cache import Cache
 from emdesign.errors import SolverError
 from emdesign.parallel import run_tasks, worker_count
+from emdesign.solvers.fdtd.cost import estimate_cost
 from emdesign.solvers.fdtd.jobs import Arrays, Job, run_job
 from emdesign.solvers.fdtd.locate import find_meep
 from emdesign.solvers.fdtd.plan import REFINEMENTS, Run, describe_run, plan_runs
-from emdesign.solvers.fdtd.worker.mesh import lay_out
 from emdesign.solvers.fdtd.worker.problem import Problem
 from emdesign.solvers.fdtd.worker.refinement import extrapolate
 from emdesign.solvers.fdtd.worker.spectrum import Record
@@ -42,12 +42,12 @@ def solve(study: Study, options: Options) -> Solution:
             by_level[:, run.rows, *run.state] = estimate.by_level
             error = max(error, float(estimate.error.max()))
             versions.add(str(arrays["meep_version"]))
-    layout = lay_out(runs[-1].problem)
+    costs = [estimate_cost(runs[-1].problem, level) for level in levels]
     details = {
         "meep_version": ", ".join(sorted(versions)),
         "runs": len(runs),
-        "grid_cells": [layout.cells * level**3 for level in levels],
-        "smallest_cell_m": [float(f"{layout.smallest / level:.6g}") for level in levels],
+        "grid_cells": [cost.cells for cost in costs],
+        "smallest_cell_m": [float(f"{cost.smallest_cell:.6g}") for cost in costs],
         "least_converged": _least_converged(by_level),
     }
     rough = f"Meep's mesh is coarse for this cell: S11 may be off by {error:.2g}."

@@ -16,10 +16,11 @@ from .problem import LIGHT_SPEED, Problem, Slab, wavenumber
 
 # The level-1 mesh.
 CELLS_PER_WAVELENGTH = 12
-CELLS_PER_PATCH = 16  # resolves the plasmon modes that are strong enough to show in S11
+CELLS_PER_PLASMONIC_PATCH = 16  # resolves the plasmon modes that are strong enough to show in S11
 CELLS_PER_PERIOD = 10
-SLIVER = 0.7  # no cell is less than this fraction of the edge cell, which sets the time step
+SLIVER = 0.7  # no cell is less than this fraction of the edge cell
 CLEARANCE = 2.5  # decay lengths of the slowest evanescent order, between the stack and the PML
+FLAT_FILM = 0.003  # radians of free space
 THIN_PML, THICK_PML = 3, 8  # cells
 
 
@@ -66,7 +67,7 @@ def graded(length: float, width: float, widest: float) -> Runs:
 
 def edge_width(lengths: list[float], widest: float) -> float:
     """The widest first cell that fills each length exactly, or leaves more than a sliver of it."""
-    width = min(*lengths, widest)
+    width = min([*lengths, widest])
     for length in sorted(lengths):
         if width * (1 + 1e-9) < length < width * (1 + SLIVER):
             return edge_width(lengths, length / 2)
@@ -81,17 +82,33 @@ def from_edge(length: float, width: float, widest: float) -> Runs:
 
 def patch_cell(problem: Problem, axis: int) -> float:
     """The widest cell on the patch."""
-    return problem.coarseness * problem.size[axis] / CELLS_PER_PATCH
+    cells = CELLS_PER_PLASMONIC_PATCH if problem.drude_weight else CELLS_PER_PERIOD
+    return problem.coarseness * problem.size[axis] / cells
 
 
-def lateral_runs(problem: Problem, axis: int, widest: float) -> tuple[Runs, float]:
-    """The cells from the centre of the patch to the middle of the gap, and the edge cell."""
-    size, period = problem.size[axis], problem.period[axis]
-    inside, outside = size / 2, (period - size) / 2
-    on_patch = min(widest, patch_cell(problem, axis))
-    width = edge_width([inside, outside], on_patch / 2)
-    gap = from_edge(outside, width, min(widest, problem.coarseness * period / CELLS_PER_PERIOD))
-    return from_edge(inside, width, on_patch)[::-1] + gap, width
+def halves(problem: Problem, axis: int) -> list[float]:
+    """From the centre of the patch to its edge, and from there to the middle of the gap."""
+    return [problem.size[axis] / 2, (problem.period[axis] - problem.size[axis]) / 2]
+
+
+def edge_cell(problem: Problem, widest: float) -> float:
+    """The side of the cubes along the sheet's edges, which is also what sets the time step."""
+    lengths = [length for axis in problem.patterned for length in halves(problem, axis)]
+    if problem.grounded:
+        lengths.append(sum(slab.thickness for slab in problem.below))
+    limits = [widest, *(patch_cell(problem, axis) / 2 for axis in problem.patterned)]
+    # A conducting film cannot be averaged with its neighbours, unless it is as good as flat.
+    flat = FLAT_FILM / wavenumber(problem.band[1])
+    limits += [s.thickness / 2 for s in problem.below if s.conductivity and s.thickness > flat]
+    return edge_width(lengths, min(limits))
+
+
+def lateral_runs(problem: Problem, axis: int, width: float, widest: float) -> Runs:
+    """The cells from the centre of the patch to the middle of the gap."""
+    inside, outside = halves(problem, axis)
+    patch = from_edge(inside, width, min(widest, patch_cell(problem, axis)))
+    in_gap = problem.coarseness * problem.period[axis] / CELLS_PER_PERIOD
+    return patch[::-1] + from_edge(outside, width, min(widest, in_gap))
 
 
 def stack_runs(slabs: tuple[Slab, ...], width: float, widest: float, frequency: float) -> Runs:
@@ -148,26 +165,26 @@ def lay_out(problem: Problem) -> Layout:
     widest = problem.coarseness * wavelength / CELLS_PER_WAVELENGTH
     # Layers far thinner than the wavelength, such as a gate oxide, guide no wave of their own.
     thick = [s for s in problem.above + problem.below if s.thickness > widest / 10]
-    lateral_limit = widest / max([1, *(slab.permittivity**0.5 for slab in thick)])
+    in_densest = widest / max([1, *(slab.permittivity**0.5 for slab in thick)])
+    # The phase error of an echo grows as its path times the square of the cell.
+    thinning = max(math.sqrt(2 * problem.round_trip * frequency), 1)
+    width = edge_cell(problem, in_densest / max(thinning, 2))
     # Along an endless axis two cells are enough, and their width only has to resolve kx.
-    lateral = [[(widest / 4, 1)], [(widest, 1)]]
-    width = lateral_limit / 2
+    lateral = [[(max(widest / 4, width), 1)], [(widest, 1)]]
     for axis in problem.patterned:
-        lateral[axis], edge = lateral_runs(problem, axis, lateral_limit)
-        width = min(width, edge)
-    if problem.grounded:
-        width = edge_width([sum(slab.thickness for slab in problem.below)], width)
+        lateral[axis] = lateral_runs(problem, axis, width, in_densest)
 
     decay = slowest_decay(problem)
     clearance = CLEARANCE / max(decay, CLEARANCE / wavelength)
     air = Slab(max(clearance, 6 * width), 1.0)
-    above = stack_runs((*problem.above, air), width, widest, frequency)
+    above = stack_runs(
+        (*problem.above, air), width, widest / (thinning if problem.above else 1), frequency
+    )
     # The probes tell the two specular waves apart, so the top PML matters only to grating lobes.
     top = THIN_PML if clearance < wavelength / 2 and problem.theta < 0.8 else THICK_PML
     bottom = 0 if problem.grounded else THICK_PML
-    below = stack_runs(
-        problem.below + (() if problem.grounded else (air,)), width, widest, frequency
-    )
+    beneath = problem.below if problem.grounded else (*problem.below, air)
+    below = stack_runs(beneath, width, widest / thinning, frequency)
     return Layout(
         lateral[0],
         lateral[1],

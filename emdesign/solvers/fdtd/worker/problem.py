@@ -72,6 +72,14 @@ class Problem:
         return [axis for axis in (0, 1) if self.size[axis] < self.period[axis]]
 
     @property
+    def pulse_width(self) -> float:
+        """The standard deviation [s] of the pulse's envelope.
+
+        With a fixed kx, lower frequencies graze the surface and linger, so the pulse avoids them.
+        """
+        return 1 / (2 * math.pi * self.centre * min(0.35, (1 - math.sin(self.theta)) / 2.5))
+
+    @property
     def round_trip(self) -> float:
         """The time [s] that light takes to cross the stack and return."""
         slabs = self.above + self.below

@@ -63,7 +63,7 @@ def record_pulse(
     # These three count samples. A thick stack is silent until its echo returns.
     pulse = math.ceil(simulation.fields.last_source_time() / (stride * lattice.time_step))
     echo = max(math.ceil(problem.round_trip / interval), SAMPLES_PER_PERIOD)
-    limit = pulse + 30 * echo + MAX_PERIODS / (problem.centre * interval)
+    limit = 3 * pulse + 30 * echo + MAX_PERIODS / (problem.centre * interval)
 
     samples: list[Any] = []
     while len(samples) < limit:

@@ -11,6 +11,7 @@ from .spectrum import Record, reflection
 
 # A sheet's edges and corners converge a little slower than 1/level², which extrapolation assumes.
 SAFETY = 1.5
+FLOOR = 0.002  # what two meshes can hide between them, and the absorbers' share
 
 
 class Accuracy(NamedTuple):
@@ -43,6 +44,6 @@ def extrapolate(problem: Problem, records: list[Record], frequency: Any) -> Esti
     error = SAFETY * np.abs(steps[-1])
     if len(limits) > 1:
         error = np.maximum(error / 2, np.abs(limits[-1] - limits[-2]))
-    error += max(record.truncation for record in records)
+    error += FLOOR + max(record.truncation for record in records)
     error += np.abs(drift) * np.log(problem.band[1] / problem.band[0])
     return Estimate(limits[-1], error, by_level)

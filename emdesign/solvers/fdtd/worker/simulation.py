@@ -10,7 +10,8 @@ from typing import Any
 import meep as mp
 import numpy as np
 
-from .lattice import Lattice, dual_widths
+from .lattice import Lattice
+from .layers import dual_widths
 from .mesh import Mesh
 from .problem import LIGHT_SPEED, Problem
 
@@ -85,12 +86,12 @@ def make_source(problem: Problem, mesh: Mesh) -> Any:
         node = round(point.y + ny / 2) % ny if tm else round(index) % nx
         return complex(across[node] * np.exp(1j * problem.kx * position))
 
-    centre = problem.centre * mesh.unit / LIGHT_SPEED
-    # With a fixed kx, lower frequencies graze the surface and linger. Keep the pulse above them.
-    spread = centre * min(0.35, (1 - math.sin(problem.theta)) / 2.5)
+    time_unit = mesh.unit / LIGHT_SPEED
     # A pulse cut off earlier leaves short waves trapped in the fine cells, which alias into S11.
     return mp.Source(
-        mp.GaussianSource(centre, width=1 / (2 * math.pi * spread), cutoff=5),
+        mp.GaussianSource(
+            problem.centre * time_unit, width=problem.pulse_width / time_unit, cutoff=5
+        ),
         component=mp.Ex if tm else mp.Ey,
         center=mp.Vector3(z=mesh.source),
         size=mp.Vector3(nx, ny),

@@ -1,0 +1,124 @@
+"""How close is Meep to the built-in solver, and is its error estimate ever optimistic?
+
+    python benchmarks/meep_accuracy.py paper    the paper's cell and an unround one, and at 30°
+    python benchmarks/meep_accuracy.py fine     the same two cells at `fine`
+    python benchmarks/meep_accuracy.py smooth   the patch's side moved by fractions of a cell
+    python benchmarks/meep_accuracy.py random   random cells, stacks, sheets and angles
+
+Each takes some minutes. Runs are cached, so an interrupted one resumes.
+"""
+
+import argparse
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+from error_estimate import random_study
+
+from emdesign.cache import default_cache_folder
+from emdesign.errors import InputError
+from emdesign.solvers.fdtd.cost import estimate_cost
+from emdesign.solvers.fdtd.plan import plan_runs
+from emdesign.solvers.validate import Validation, validate
+from emdesign.study import Study, load_study
+
+CELLS = {"paper": {}, "a = 61.4, t = 33.3 µm": {"cell.a": "61.4 um", "cell.t": "33.3 um"}}
+# Closest together where the sharp plasmon mode crosses the band.
+LEVELS = [0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.28, 0.31, 0.355, 0.4, 0.45, 0.5, 0.6, 0.8, 1, 1.4, 2]
+FINE_LEVELS = [0.2, 0.28, 0.355, 0.45, 1]
+OBLIQUE_LEVELS = [0.2, 0.355, 0.5, 0.8, 2]
+AFFORDABLE_UPDATES = 4e8
+
+
+def check(study: Study, options: argparse.Namespace, accuracy: str = "normal") -> Validation:
+    cache = default_cache_folder()
+    return validate(study, accuracy=accuracy, states=None, workers=options.workers, cache=cache)
+
+
+def paper_cell(levels: list[float], changes: dict) -> Study:
+    return load_study("paper", {"sweep.fermi_level": [f"{e} eV" for e in levels], **changes})
+
+
+def print_row(name: str, result: Validation) -> None:
+    meshes = ", ".join(f"{value:.3f}" for value in result.convergence.difference)
+    print(
+        f"| {name} | {meshes} | {result.max_abs_difference:.3f} | {result.error_estimate:.3f} "
+        f"| {result.to_dict()['worst_state']} |",
+        flush=True,
+    )
+
+
+def paper(options: argparse.Namespace) -> None:
+    print("| cell | error on each mesh | error of the table | estimate | worst at |")
+    for name, changes in CELLS.items():
+        print_row(name, check(paper_cell(LEVELS, changes), options))
+    print_row("paper, draft", check(paper_cell(LEVELS, {}), options, "draft"))
+    for polarization in ("TM", "TE"):
+        changes = {"frequency": "1.6 THz", "theta": "30 deg", "polarization": polarization}
+        study = paper_cell(OBLIQUE_LEVELS, {f"sweep.{k}": v for k, v in changes.items()})
+        print_row(f"paper, 30° {polarization}", check(study, options))
+
+
+def fine(options: argparse.Namespace) -> None:
+    print("| cell | error on each mesh | error of the table | estimate | worst at |")
+    for name, changes in CELLS.items():
+        print_row(name, check(paper_cell(FINE_LEVELS, changes), options, "fine"))
+
+
+def smooth(options: argparse.Namespace) -> None:
+    sides = np.linspace(65, 66.4, 8).round(3)
+    results = [check(paper_cell([0.355, 0.6], {"cell.a": f"{a} um"}), options) for a in sides]
+    meep, built_in = np.array([(r.meep.s11, r.expected) for r in results]).swapaxes(0, 1)
+    step, departure = (np.abs(np.diff(s, axis=0)).max() for s in (built_in, meep - built_in))
+    print(f"a from {sides[0]} to {sides[-1]} µm, in steps of {sides[1] - sides[0]:.1f} µm:")
+    print(f"S11 moves by up to {step:.4f} a step; Meep's step differs by at most {departure:.4f}.")
+
+
+def affordable_cells(first_seed: int) -> Iterator[tuple[int, Study]]:
+    """One state of each random study that Meep solves in about ten seconds or less."""
+    for seed in count(first_seed):
+        rng = np.random.default_rng(seed)
+        study = random_study(rng)
+        if study.sheet.model == "graphene":
+            study = study.replace({"sweep.fermi_level": f"{2 * rng.random() ** 2} eV"})
+        elif study.sheet.model == "resistive":
+            study = study.replace({"sweep.sheet_resistance": f"{rng.choice(study.control)} ohm"})
+        if study.theta.any():
+            study = study.replace({"sweep.frequency": f"{rng.choice(study.frequency)} Hz"})
+        try:
+            problem = plan_runs(study, "normal")[0].problem
+        except InputError:
+            continue
+        if estimate_cost(problem, 2).updates < AFFORDABLE_UPDATES:
+            yield seed, study
+
+
+def random(options: argparse.Namespace) -> None:
+    errors, estimates = [], []
+    for seed, study in islice(affordable_cells(options.first_seed), options.cells):
+        result = check(study, options, options.accuracy)
+        errors.append(result.max_abs_difference)
+        estimates.append(result.meep.metadata["error_estimate"])
+        kind = f"{study.sheet.model} {study.cell.shape}, {np.degrees(study.theta[0]):.0f}°"
+        print_row(f"{seed}: {kind}", result)
+    ratio = np.array(errors) / estimates
+    print(f"error: median {np.median(errors):.4f}, largest {max(errors):.4f}")
+    print(f"error / estimate: median {np.median(ratio):.2f}, largest {ratio.max():.2f}")
+
+
+def main() -> None:
+    experiments = {f.__name__: f for f in (paper, fine, smooth, random)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("experiment", choices=experiments)
+    parser.add_argument("--cells", type=int, default=40)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--accuracy", default="normal", help="of the random cells")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    experiments[options.experiment](options)
+
+
+if __name__ == "__main__":
+    main()

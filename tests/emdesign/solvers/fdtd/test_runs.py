@@ -1,0 +1,115 @@
+"""How Meep's processes start, fail, resume and end."""
+
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+from emdesign.errors import SolverError
+from emdesign.solvers.fdtd import plan
+from emdesign.solvers.fdtd.jobs import Job, run_job
+from emdesign.solvers.fdtd.locate import find_meep
+from emdesign.solvers.fdtd.plan import REFINEMENTS, plan_runs
+from emdesign.solvers.fdtd.worker.refinement import Accuracy
+from emdesign.solvers.run import sweep
+
+pytestmark = pytest.mark.meep
+
+
+def test_only_missing_fermi_levels_are_run_and_workers_change_nothing(cell, tmp_path):
+    def solve(levels, workers):
+        steps = []
+        study = cell("sheet", {"sweep.fermi_level": [f"{level} eV" for level in levels]})
+        table = sweep(
+            study,
+            solver="meep",
+            workers=workers,
+            cache=tmp_path,
+            progress=lambda *s: steps.append(s),
+        )
+        return table.s11, steps
+
+    first, steps = solve([0.2, 0.5], 2)
+    assert steps == [(0, 2), (1, 2), (2, 2)]
+    next(tmp_path.glob("*/*")).write_text("damaged")
+    second, steps = solve([-0.5, 0.2, 0.5, 0.9], 1)
+    assert steps == [(1, 3), (2, 3), (3, 3)]
+    assert np.array_equal(second[:, :3], first[:, [1, 0, 1]])
+
+
+def test_an_undecayed_run_is_reported_and_not_kept(cell, tmp_path, monkeypatch):
+    monkeypatch.setitem(plan.REFINEMENTS, "normal", Accuracy((1, 2), tolerance=0))
+    with pytest.raises(SolverError, match=r"at 0\.355 eV.*had not decayed"):
+        sweep(cell("sheet"), solver="meep", workers=1, cache=tmp_path)
+    assert not list(tmp_path.glob("*/*"))
+
+
+def test_a_diverging_run_is_reported(cell):
+    problem = plan_runs(cell("sheet"), "normal")[0].problem
+    amplifier = replace(problem, conductance=(-0.004, -0.004))
+    with pytest.raises(SolverError, match="diverged"):
+        run_job(Job("spectrum", amplifier, REFINEMENTS["normal"]))
+
+
+@pytest.fixture
+def short_job(cell, monkeypatch):
+    monkeypatch.setattr("emdesign.solvers.fdtd.jobs.CELLS_PER_RANK", 100)
+    problem = plan_runs(cell("patch", {"sweep.fermi_level": "0 eV"}), "draft")[0].problem
+    return Job("spectrum", problem, Accuracy((1,), 0.02), cores=2, meep=find_meep())
+
+
+def test_mpi_gives_the_serial_numbers(short_job):
+    if not short_job.meep.mpirun:
+        pytest.skip("this Meep has no MPI")
+    serial, parallel = run_job(replace(short_job, cores=1)), run_job(short_job)
+    assert (serial["ranks"], parallel["ranks"]) == (1, 2)
+    scale = np.abs(serial["samples_0"]).max()
+    assert parallel["samples_0"] / scale == pytest.approx(serial["samples_0"] / scale, abs=1e-6)
+
+
+def test_a_broken_launcher_leaves_a_serial_run(short_job):
+    broken = replace(short_job, meep=replace(short_job.meep, mpirun="false"))
+    assert run_job(broken)["ranks"] == 1
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_meep_dies_with_a_parent_that_is_killed(workers):
+    code = (
+        "from emdesign.solvers.run import sweep; from emdesign.study import load_study;"
+        "study = load_study('paper', {'sweep.fermi_level': '2 eV', 'cell.a': '69.5 um'});"
+        f"sweep(study, solver='meep', workers={workers})"
+    )
+    expected = 3 if workers == 2 and find_meep().mpirun else 1
+    with subprocess.Popen([sys.executable, "-c", code]) as parent:
+        try:
+            deadline, family = time.monotonic() + 90, []
+            # Two seconds of work take a run past its start-up.
+            while len(family) < expected or max(p.cpu_times().user for p in family) < 2:
+                assert time.monotonic() < deadline
+                time.sleep(0.1)
+                family = spectrum_workers(parent.pid)
+        finally:
+            parent.kill()
+    deadline = time.monotonic() + 15
+    while any(map(alive, family)):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def spectrum_workers(pid):
+    try:
+        children = psutil.Process(pid).children(recursive=True)
+        return [child for child in children if "spectrum" in "".join(child.cmdline())]
+    except psutil.NoSuchProcess:
+        return []

@@ -1,0 +1,47 @@
+import ast
+import csv
+import subprocess
+import sys
+
+import pytest
+
+from emdesign.inputs.shipped import locate
+from emdesign.solvers.fdtd.locate import find_meep
+from emdesign.solvers.fdtd.script import meep_script
+from emdesign.solvers.run import sweep
+
+
+def test_the_script_needs_only_meep_and_numpy_and_defines_nothing_twice():
+    tree = ast.parse(meep_script("paper"), feature_version=(3, 10))
+    imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    imported |= {n.names[0].name for n in ast.walk(tree) if isinstance(n, ast.Import)}
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"meep", "numpy"}
+    names = [n.name for n in tree.body if isinstance(n, ast.FunctionDef | ast.ClassDef)]
+    names += [ast.unparse(n.targets[0]) for n in tree.body if isinstance(n, ast.Assign)]
+    assert len(names) == len(set(names))
+
+
+def test_no_text_of_the_user_reaches_the_script(cli, tmp_path):
+    name = '"""\nmarker #.toml'
+    (tmp_path / name).write_text("# marker\n" + locate("paper", "study").read_text())
+    cli("emdesign", "meep-script", name, "-o", "cell.py")
+    assert (tmp_path / "cell.py").read_text(encoding="utf-8") == meep_script("paper")
+
+
+@pytest.mark.meep
+def test_the_script_gives_the_numbers_of_a_sweep(cell, tmp_path):
+    changes = {
+        "sweep.fermi_level": ["0 eV", "0.1 eV"],
+        "sweep.frequency": ["1.5 THz", "1.6 THz"],
+        "sweep.polarization": ["TM", "TE"],
+    }
+    study = cell("ribbon", changes)
+    (tmp_path / "cell.py").write_text(meep_script(study, accuracy="draft"), encoding="utf-8")
+    subprocess.run([find_meep().python, "cell.py", "out.csv"], cwd=tmp_path, check=True)
+    table = sweep(study, solver="meep", accuracy="draft", workers=1)
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert len(rows) == table.s11.size
+    for row in rows:
+        states = table.select(polarization=row["polarization"]).at(float(row["frequency_hz"]))
+        (expected,) = states.s11[states.control == float(row["fermi_level_ev"])]
+        assert complex(float(row["s11_re"]), float(row["s11_im"])) == pytest.approx(expected)
