@@ -4,7 +4,7 @@ Plots against the control, and the locus, may be drawn twice on the same axes to
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,8 +20,6 @@ from emdesign.tables.merit import NO_EFFICIENCY_DB, best_states, convex_hull, ef
 from emdesign.tables.naming import axis_label, state_label
 from emdesign.tables.table import States, Table
 
-Quantity = Literal["magnitude", "phase"]
-
 _LABELS = {"magnitude": "|S11|", "phase": "Phase of S11 (°)"}
 _MAX_CURVES = 7
 _MAX_MARKED = 25  # with more points than this, a curve is drawn without markers
@@ -32,13 +30,14 @@ _MAX_EFFICIENCIES = 201
 @styled
 def plot_against_frequency(
     table: Table,
-    quantity: Quantity = "magnitude",
+    quantity: str = "magnitude",
     *,
     columns: IndexArray | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """|S11| or unwrapped phase across the band, for `columns` or a few evenly spread states."""
+    """The "magnitude" or unwrapped "phase" across the band, for `columns` or a few states."""
     ax = ensure_axes(ax)
+    quantity = choose(quantity, _LABELS, "quantity")
     picks = _spread(len(table.control)) if columns is None else np.asarray(columns)
     x, unit = _frequency_axis(table)
     for column, color in zip(picks, _shades(len(picks)), strict=True):
@@ -58,14 +57,15 @@ def plot_against_frequency(
 @styled
 def plot_against_control(
     table: Table,
-    quantity: Quantity = "magnitude",
+    quantity: str = "magnitude",
     *,
     frequency: float | str | None = None,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """|S11| or unwrapped phase at one frequency. A second control gives a family of curves."""
+    """The "magnitude" or unwrapped "phase" at one frequency; a second control makes a family."""
     ax = ensure_axes(ax)
+    quantity = choose(quantity, _LABELS, "quantity")
     states = table.at(frequency)
     named = states.control.dtype.kind != "f"
     curves = list(_curves(states))
@@ -175,7 +175,7 @@ def _frequency_axis(table: Table) -> tuple[RealArray, str]:
 
 
 def _values(s11: ComplexArray, quantity: str) -> RealArray:
-    if choose(quantity, _LABELS, "quantity") == "magnitude":
+    if quantity == "magnitude":
         return np.abs(s11)
     return np.degrees(np.unwrap(np.angle(s11)))
 
@@ -201,7 +201,7 @@ def _shades(count: int) -> Any:
 
 
 def _label_quantity(ax: Axes, quantity: str) -> None:
-    ax.set_ylabel(_LABELS[choose(quantity, _LABELS, "quantity")])
+    ax.set_ylabel(_LABELS[quantity])
     if quantity == "magnitude":
         ax.set_ylim(0, 1.05 * max(1.0, ax.dataLim.y1))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 # The suffix of a column's name, and the unit that it stands for.
@@ -30,14 +31,14 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def axis_label(name: str) -> str:
-    """ "Bias (V)" for `bias_v`."""
+    """A plot's label: "Bias (V)" for `bias_v`."""
     stem, unit = split_unit(name)
     title = _TITLES.get(stem, stem.replace("_", " ").capitalize())
     return f"{title} ({unit})" if unit else title
 
 
 def value_label(name: str, value: Any) -> str:
-    """ "0.5 V" for 0.5 on `bias_v`."""
+    """A value with its unit: "0.5 V" for 0.5 on `bias_v`."""
     if isinstance(value, str):
         return str(value)
     unit = split_unit(name)[1]
@@ -47,3 +48,12 @@ def value_label(name: str, value: Any) -> str:
 def state_label(axes: Mapping[str, NDArray[Any]], index: int) -> str:
     """One state's value on each axis."""
     return ", ".join(value_label(name, values[index]) for name, values in axes.items())
+
+
+def range_label(name: str, values: NDArray[Any]) -> str:
+    """How many distinct values an axis has, and which: "201: 0 eV to 2 eV"."""
+    numeric = values.dtype.kind == "f"
+    distinct = np.unique(values).tolist() if numeric else list(dict.fromkeys(values.tolist()))
+    if len(distinct) <= 6:
+        return f"{len(distinct)}: {', '.join(value_label(name, value) for value in distinct)}"
+    return f"{len(distinct)}: {value_label(name, distinct[0])} to {value_label(name, distinct[-1])}"

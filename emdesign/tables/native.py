@@ -1,50 +1,217 @@
 """Our own table file: `#` lines, one header row, one row for each point."""
 
 import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emdesign.errors import InputError
 from emdesign.inputs.text import read_text
 from emdesign.output import PathLike, atomic_path
 from emdesign.tables.header import header_lines, parse_header
-from emdesign.tables.table import Table
+from emdesign.tables.ordering import sort_states
+from emdesign.tables.record import AXES_KEY, FORMAT_KEY, check_version, describe, rebuild
+from emdesign.tables.sheets.blocks import Block, read_blocks
+from emdesign.tables.sheets.cells import Column, escape, unescape
+from emdesign.tables.sheets.header_row import find_headings
+from emdesign.tables.sheets.units import plain
+from emdesign.tables.table import DATA_COLUMNS, Table
 
-FORMAT_KEY = "emdesign-table"
-FORMAT_VERSION = 1
-DATA_COLUMNS = ("s11_re", "s11_im", "magnitude", "phase_deg")
+ROWS_KEY = "emdesign-rows"
+ORDER_KEY = "emdesign-order"  # present only if the states are not in sorted order
+_NEEDED = ("frequency_hz", "s11_re", "s11_im")
+_MARK = re.compile(rf'^[ \t"]*#\s*{FORMAT_KEY}\s*:', re.I | re.M)
+_COMMENT = re.compile(r'^[ \t"]*(#.*)', re.M)
+_WRITE_BATCH = 20_000
+_DISAGREEMENT = 0.02  # far above any rounding of the reading columns
+
+
+def table_header(table: Table) -> Iterator[str]:
+    """The `#` lines."""
+    record = describe(table)
+    layout: dict[str, Any] = {FORMAT_KEY: record.pop(FORMAT_KEY), ROWS_KEY: table.s11.size}
+    if (np.diff(sort_states(table.axes)[0]) < 0).any():
+        layout[ORDER_KEY] = "as written"
+    return header_lines(layout | record)
+
+
+def column_names(table: Table) -> list[str]:
+    return ["frequency_hz", *map(escape, table.axes), *DATA_COLUMNS]
+
+
+def state_cells(table: Table) -> list[tuple[float | str, ...]]:
+    """Each state's coordinates, with text made safe for a spreadsheet."""
+    columns = (
+        [escape(v) if isinstance(v, str) else v for v in values.tolist()]
+        for values in table.axes.values()
+    )
+    return list(zip(*columns, strict=True))
 
 
 def write_table(table: Table, path: PathLike) -> None:
     """Write a table atomically. `s11_re` and `s11_im` read back exactly."""
-    header = {FORMAT_KEY: FORMAT_VERSION, **table.metadata, "warnings": list(table.warnings)}
-    states = list(zip(*(values.tolist() for values in table.axes.values()), strict=True))
+    quoted = io.StringIO()
+    csv.writer(quoted, lineterminator="\n").writerows([column_names(table), *state_cells(table)])
+    names, *states, _ = quoted.getvalue().split("\n")
+    frequencies = [repr(frequency) for frequency in table.frequency.tolist()]
+    flat = table.s11.ravel()
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(f"{line}\n" for line in header_lines(header))
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["frequency_hz", *table.axes, *DATA_COLUMNS])
-        for frequency, row in zip(table.frequency.tolist(), table.s11, strict=True):
-            points = zip(states, row.tolist(), np.angle(row, deg=True).tolist(), strict=True)
-            writer.writerows(
-                (frequency, *state, s11.real, s11.imag, f"{abs(s11):.5f}", f"{phase:.3f}")
-                for state, s11, phase in points
+        file.writelines(f"{line}\n" for line in (*table_header(table), names))
+        for start in range(0, len(flat), _WRITE_BATCH):
+            s11 = flat[start : start + _WRITE_BATCH]
+            rows, columns = np.divmod(np.arange(start, start + len(s11)), len(states))
+            fields = (rows, columns, s11.real, s11.imag, np.abs(s11), np.angle(s11, deg=True))
+            file.writelines(
+                f"{frequencies[row]},{states[column]},{real!r},{imag!r},{size:.5f},{phase:.3f}\n"
+                for row, column, real, imag, size, phase in zip(
+                    *(values.tolist() for values in fields), strict=True
+                )
             )
 
 
+def is_table_text(text: str) -> bool:
+    """Whether text says, near its top, that it is one of our tables."""
+    return _MARK.search(text, 0, 100_000) is not None
+
+
 def read_table(path: PathLike) -> Table:
-    """Read a table as `write_table` wrote it."""
-    lines = read_text(path).splitlines()
-    metadata = parse_header(line for line in lines if line.startswith("#"))
-    if metadata.pop(FORMAT_KEY, None) != FORMAT_VERSION:
-        raise InputError(f"{path} is not an emdesign table of format version {FORMAT_VERSION}.")
-    names, *rows = csv.reader(line for line in lines if not line.startswith("#"))
-    columns = dict(zip(names, np.array(rows).T, strict=True))
-    frequency = np.unique(columns["frequency_hz"].astype(float))
-    s11 = columns["s11_re"].astype(float) + 1j * columns["s11_im"].astype(float)
-    count = len(s11) // len(frequency)
-    axes = {
-        name: columns[name][:count].astype(str if name in ("polarization", "state") else float)
-        for name in names[1 : -len(DATA_COLUMNS)]
-    }
-    warnings = metadata.pop("warnings", ())
-    return Table(frequency, axes, s11.reshape(-1, count), metadata, warnings)
+    """Read one of our tables, as written or as a spreadsheet saved it again."""
+    return parse_table(read_text(path), str(path))
+
+
+def parse_table(text: str, name: str, decimal: str | None = None) -> Table:
+    """The table in a file's text. `name` is for messages."""
+    header = _read_header(text)
+    check_version(header, name)
+    expected, as_written = header.pop(ROWS_KEY, None), header.pop(ORDER_KEY, None)
+    columns, lines = _read_columns(text, name, decimal)
+    frequency, real, imag = (_numbers(columns, key, lines, name) for key in _NEEDED)
+    listed = header.get(AXES_KEY)
+    others = [key for key in columns if key and key not in (*_NEEDED, *DATA_COLUMNS)]
+    names = [str(axis) for axis in listed] if isinstance(listed, list) else others
+    coordinates = {axis: _coordinates(columns, axis, lines, name) for axis in names}
+    if not coordinates:
+        raise InputError(f"{name} has no control column. Put it back after frequency_hz.")
+
+    frequencies, row = np.unique(frequency, return_inverse=True)
+    column, first = sort_states(coordinates)
+    if as_written:
+        column, first = np.argsort(np.argsort(first))[column], np.sort(first)
+    s11 = real.astype(complex)
+    s11.imag = imag
+    points, source, point = np.unique(
+        row * len(first) + column, return_index=True, return_inverse=True
+    )
+    if (clash := np.flatnonzero(s11 != s11[source][point])).size:
+        raise InputError(
+            f"{name}, lines {lines[source[point[clash[0]]]]} and {lines[clash[0]]}: one point has "
+            "two values. Remove one row. If a spreadsheet rounded frequency_hz, save it again "
+            "with all of its digits."
+        )
+    _check_complete(len(points), expected, len(frequencies) * len(first), name)
+    axes = [values[first] for values in coordinates.values()]
+    header[AXES_KEY] = names
+    grid = s11[source].reshape(len(frequencies), -1)
+    return rebuild(header, frequencies, axes, grid, name, _edits(columns, s11, lines, name))
+
+
+def _read_header(text: str) -> dict[str, Any]:
+    """The `#` lines, less the quotes, padding and separators that a spreadsheet adds.
+
+    The writer encodes quotes, semicolons and tabs, so any that are here came from outside.
+    """
+    lines = []
+    for match in _COMMENT.finditer(text, 0, text.find("\n", text.rfind("#")) % (len(text) + 1)):
+        line = re.sub(r"[,;\t] *", ",", match[1].replace('"', "")).rstrip(", ")
+        key, colon, value = line.partition(":")
+        value = re.sub(r"(?<=\d),(?=\d)", ".", value).replace(",", ", ")
+        lines.append((key, colon + value))
+    shouted = not any(FORMAT_KEY in key for key, _ in lines)
+    return parse_header((key.lower() if shouted else key) + rest for key, rest in lines)
+
+
+def _read_columns(text: str, name: str, decimal: str | None) -> tuple[dict[str, Column], Any]:
+    """The columns by their names in lower case, and each row's line number."""
+    blocks = read_blocks(text, name, decimal)
+    named = [find_headings(block, lambda cell: _key(cell) in _NEEDED) for block in blocks]
+    start = next((index for index, found in enumerate(named) if found), None)
+    if start is None or (found := named[start]) is None:
+        raise InputError(
+            f"{name} has no rows of numbers under a header with {', '.join(_NEEDED)}. "
+            "It may be cut short: get the whole file, or make it again."
+        )
+    block = Block.join(blocks[start:], name)
+    return dict(zip(map(_key, found[0]), block.columns, strict=True)), block.lines
+
+
+def _key(heading: str) -> str:
+    """A column's name, whatever its letter case and word spacing."""
+    return re.sub(r"[\s_]+", "_", plain(unescape(heading)).strip().lower())
+
+
+def _column(columns: Mapping[str, Column], key: str, name: str) -> Column:
+    if _key(key) not in columns:
+        raise InputError(
+            f"{name} has no column '{key}'. Put it back, or delete the # lines "
+            "and use `emdesign import`."
+        )
+    return columns[_key(key)]
+
+
+def _numbers(columns: Mapping[str, Column], key: str, lines: Any, name: str) -> NDArray[Any]:
+    column = _column(columns, key, name)
+    wrong = ~np.isfinite(column.numbers) | (column.numbers.imag != 0)
+    if column.unit and column.unit != key.rpartition("_")[2]:
+        raise InputError(f"{name}: {key} has cells in another unit. Write plain numbers.")
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{name}, line {lines[row]}: {key} is '{column.words()[row]}', which is not a plain, "
+            "finite number. Correct it, or make the table again."
+        )
+    return column.numbers.real
+
+
+def _coordinates(columns: Mapping[str, Column], key: str, lines: Any, name: str) -> NDArray[Any]:
+    column = _column(columns, key, name)
+    if column.text is None or np.isfinite(column.numbers).any():
+        return _numbers(columns, key, lines, name)
+    cells, inverse = np.unique(column.text, return_inverse=True)
+    words = [cell.upper() if key == "polarization" else unescape(cell) for cell in cells.tolist()]
+    return np.array(words)[inverse]
+
+
+def _check_complete(points: int, expected: Any, full: int, name: str) -> None:
+    if isinstance(expected, int) and points < expected:
+        raise InputError(
+            f"{name} has {points:,} of its {expected:,} rows, so it may be cut short. Get the "
+            f"whole file. If rows were removed on purpose, delete the '# {ROWS_KEY}' line."
+        )
+    if points < full:
+        raise InputError(
+            f"{name} has {points:,} rows, but its frequencies and states make {full:,} points. "
+            "Restore the missing rows, or delete the # lines and use `emdesign import`."
+        )
+
+
+def _edits(columns: Mapping[str, Column], s11: Any, lines: Any, name: str) -> list[str]:
+    """A warning if someone changed the reading columns, or the data under them."""
+    for key, scale, value in [
+        ("magnitude", 1.0, np.abs(s11)),
+        ("phase_deg", np.abs(s11) * np.pi / 180, np.angle(s11, deg=True)),
+    ]:
+        if key in columns:
+            with np.errstate(all="ignore"):
+                gap = columns[key].numbers.real - value
+                gap = gap if key == "magnitude" else (gap + 180) % 360 - 180
+                wrong = np.abs(gap) * scale > _DISAGREEMENT
+            if wrong.any():
+                return [
+                    f"{name}, line {lines[wrong.argmax()]}: {key} does not match s11_re and "
+                    "s11_im. Those two are the data, and were used."
+                ]
+    return []

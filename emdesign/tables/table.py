@@ -12,11 +12,17 @@ from emdesign.arrays import ComplexArray, RealArray
 from emdesign.errors import InputError, choose
 from emdesign.inputs.units import format_quantity, parse_quantity
 from emdesign.output import PathLike
+from emdesign.tables.naming import range_label
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from skrf import Network
+    from xarray import DataArray
+
     from emdesign.study import Study
 
 INCIDENCE_AXES = ("theta_deg", "polarization")
+DATA_COLUMNS = ("s11_re", "s11_im", "magnitude", "phase_deg")
 _SAME = 1e-9  # relative: closer frequencies are one frequency
 
 
@@ -62,7 +68,9 @@ class Table:
         if not axes or next(iter(axes)) in INCIDENCE_AXES:
             raise InputError("a table's first axis must be its control, such as 'bias_v'.")
         for name, values in axes.items():
-            if s11.shape != (*frequency.shape, *values.shape) or not s11.size:
+            if name.lower() in ("", "frequency_hz", *DATA_COLUMNS):
+                raise InputError(f"an axis cannot be called '{name}'. Give it another name.")
+            if s11.shape != (*frequency.shape, *values.shape) or s11.ndim != 2 or not s11.size:
                 raise InputError(
                     f"s11 has shape {s11.shape}, but there are {frequency.size} frequencies "
                     f"and {values.size} values of {name}. Give one row for each frequency."
@@ -160,6 +168,48 @@ class Table:
         from emdesign.tables.native import write_table
 
         write_table(self, path)
+
+    def plot(
+        self,
+        quantity: str = "phase",
+        *,
+        frequency: float | str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the "phase" or "magnitude" against the control, or the "locus", at a frequency."""
+        from emdesign.report.table_plots import plot_against_control, plot_locus
+
+        quantity = choose(quantity, ("phase", "magnitude", "locus"), "quantity")
+        if quantity == "locus":
+            return plot_locus(self, frequency=frequency, ax=ax)
+        return plot_against_control(self, quantity, frequency=frequency, ax=ax)
+
+    def to_xarray(self) -> "DataArray":
+        """Complex S11 with a dimension for each axis, or one, `column`, if they make no grid."""
+        from emdesign.tables.convert import to_xarray
+
+        return to_xarray(self)
+
+    def to_networks(self) -> "list[Network]":
+        """A scikit-rf one-port for each column, with its coordinates in `params`."""
+        from emdesign.tables.convert import to_networks
+
+        return to_networks(self)
+
+    def overview(self) -> list[tuple[str, str]]:
+        """(label, value) for people: the table's origin and what it covers."""
+        ends = (format_quantity(f, "frequency", 6) for f in np.unique(self.frequency[[0, -1]]))
+        rows = [("frequencies", f"{len(self.frequency)}: {' to '.join(ends)}")]
+        rows += [(name, range_label(name, values)) for name, values in self.axes.items()]
+        keys = ("origin", "solver", "error_estimate", *INCIDENCE_AXES)
+        known = ((key, self.metadata[key]) for key in keys if key in self.metadata)
+        return rows + [(k, f"{v:.3g}" if isinstance(v, float) else str(v)) for k, v in known]
+
+    def _repr_html_(self) -> str:
+        from emdesign.report.display import html_table
+
+        warnings = [("warning", warning) for warning in self.warnings]
+        return html_table("S11 table", (), self.overview() + warnings)
 
     def __repr__(self) -> str:
         band = " to ".join(format_quantity(f, "frequency", 6) for f in self.frequency[[0, -1]])

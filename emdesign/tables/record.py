@@ -1,0 +1,77 @@
+"""What each of our file formats stores beside the numbers, and the check of its version."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from emdesign.errors import InputError
+from emdesign.tables.table import DATA_COLUMNS, Table
+
+FORMAT_KEY = "emdesign-table"
+FORMAT_VERSION = 1
+AXES_KEY = "emdesign-axes"
+RECORD_NAME = "emdesign"  # the variable or attribute that holds the record in a binary file
+
+
+def describe(table: Table) -> dict[str, Any]:
+    """The format version, axis names, metadata and warnings."""
+    layout = {FORMAT_KEY: FORMAT_VERSION, AXES_KEY: list(table.axes)}
+    return {**layout, **table.metadata, **layout, "warnings": list(table.warnings)}
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=lambda array: array.tolist())
+
+
+def check_version(record: Any, name: str) -> None:
+    """Refuse a record that this version cannot be sure to understand."""
+    version = record.get(FORMAT_KEY) if isinstance(record, Mapping) else None
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} is an emdesign table of format version {version}, which is newer than "
+            f"version {FORMAT_VERSION} that this emdesign reads. Upgrade emdesign."
+        )
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{name}: the table's format version ({FORMAT_KEY}) is {version!r}, but this emdesign "
+            f"reads version {FORMAT_VERSION}. Make the table again, or upgrade emdesign."
+        )
+
+
+def axis_names(record: Any, name: str) -> list[str]:
+    """The axes that a record lists, once its version is checked."""
+    check_version(record, name)
+    names = record.get(AXES_KEY)
+    if not isinstance(names, list):
+        raise InputError(f"{name} does not list its axes ({AXES_KEY}). Export it again.")
+    return [str(axis) for axis in names]
+
+
+def rebuild(
+    record: Any, frequency: Any, axes: Sequence[Any], s11: Any, name: str, more: Iterable[str] = ()
+) -> Table:
+    """The inverse of `describe`, given the values of each axis in turn, and `more` warnings."""
+    names = axis_names(record, name)
+    metadata = {k: v for k, v in record.items() if k not in (FORMAT_KEY, AXES_KEY, "warnings")}
+    stored = record.get("warnings", [])
+    warnings = (*map(str, stored if isinstance(stored, list) else [stored]), *more)
+    try:
+        if not isinstance(metadata.get("theta_deg", 0), int | float):
+            raise InputError("theta_deg is not a number. Correct it.")
+        return Table(frequency, dict(zip(names, axes, strict=True)), s11, metadata, warnings)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{name} is damaged ({error}). Export it again.") from None
+
+
+def variable_names(axes: Iterable[str]) -> list[str]:
+    """Distinct names that MATLAB and NetCDF accept, one for each axis."""
+    taken = ["frequency_hz", "s11", "column", RECORD_NAME, *DATA_COLUMNS]
+    reserved = len(taken)
+    for axis in axes:
+        name = re.sub(r"\W", "_", axis, flags=re.A)[:50]
+        usable = name[:1].isalpha() and name not in taken
+        taken.append(name if usable else f"axis{len(taken) - reserved + 1}_{name}")
+    return taken[reserved:]
