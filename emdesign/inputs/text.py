@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 from pathlib import Path
 
@@ -17,6 +18,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -42,20 +45,21 @@ def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
     return decode(read_bytes(path, limit), os.fspath(path))
 
 
-def decode(raw: bytes, name: str) -> str:
-    """Decode by the byte-order mark, else as UTF-16 or UTF-8, else as a legacy code page."""
-    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """Decode by the byte-order mark, else by `encoding`, else as UTF-16 or UTF-8.
+
+    Bytes that are not UTF-8 are read as Windows-1252, which keeps ° and µ in most code pages.
+    """
+    encoding = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
     head = raw[:2000]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise InputError(
-                f"{name}: byte {error.start} is not valid {encoding}. Save it again as UTF-8."
-            ) from error
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode(encoding) if encoding else raw.decode("utf-8", "surrogateescape")
+    except UnicodeError as error:
+        raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from error
+    if not text.isascii() and _STRAY_BYTE.search(text):
+        text = text.translate(_WINDOWS_1252)
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{name} is not a text file. Check the path, or save it as UTF-8 text.")

@@ -11,6 +11,7 @@ from emdesign.tables.table import DATA_COLUMNS, Table
 FORMAT_KEY = "emdesign-table"
 FORMAT_VERSION = 1
 AXES_KEY = "emdesign-axes"
+STATES_KEY = "emdesign-states"  # in a file that holds one state: how many were exported
 RECORD_NAME = "emdesign"  # the variable or attribute that holds the record in a binary file
 
 

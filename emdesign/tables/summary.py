@@ -11,6 +11,7 @@ from emdesign.arrays import IndexArray, RealArray
 from emdesign.errors import InputError
 from emdesign.inputs.units import format_quantity
 from emdesign.report.display import html_table
+from emdesign.tables.checks import TOO_SPARSE, sparse_states
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg
 from emdesign.tables.naming import split_unit, state_label
@@ -34,6 +35,7 @@ class Summary:
     efficiency_db: float  # with every state
     efficiency_by_bits: Mapping[int, float]  # [dB]
     chosen: Mapping[int, IndexArray]
+    warnings: tuple[str, ...]  # beyond the table's own
 
     def rows(self) -> list[tuple[str, str]]:
         """(label, value) for people."""
@@ -84,16 +86,28 @@ class Summary:
         return html_table("Summary", (), self.rows())
 
 
-def summarize(table: TableLike, frequency: float | str | None = None) -> Summary:
+def summarize(
+    table: TableLike, frequency: float | str | None = None, *, bits: int | None = None
+) -> Summary:
     """The figures of merit at a frequency ("1.6 THz", or Hz); by default the centre one.
 
     Along one numeric control the phase span is that of the unwrapped phase. For named states or
-    two controls, it is the least arc that holds every state.
+    two controls, it is the least arc that holds every state. `bits` adds to 1, 2 and 3 bits.
     """
-    states = load_table(table).at(frequency)
+    table = load_table(table)
+    states = table.at(frequency)
     ordered = len(states.controls) == 1 and states.control.dtype.kind == "f"
     along = states.s11[np.argsort(states.control)] if ordered else states.s11
-    chosen = {b: best_states(states.s11, b) for b in SUMMARY_BITS if 2**b <= len(states)}
+    depths = {b for b in SUMMARY_BITS if 2**b <= len(states)}
+    chosen = {
+        b: best_states(states.s11, b) for b in sorted(depths if bits is None else {*depths, bits})
+    }
+    told = any(warning.startswith(TOO_SPARSE) for warning in table.warnings)
+    sparse = (
+        ordered
+        and not told
+        and sparse_states(Table(np.array([states.frequency]), states.controls, states.s11))
+    )
     magnitude = np.abs(states.s11)
     return Summary(
         states,
@@ -101,8 +115,9 @@ def summarize(table: TableLike, frequency: float | str | None = None) -> Summary
         float(magnitude.min()),
         float(magnitude.mean()),
         efficiency_db(states.s11),
-        {bits: efficiency_db(states.s11[picks]) for bits, picks in chosen.items()},
+        {b: efficiency_db(states.s11[picks]) for b, picks in chosen.items()},
         chosen,
+        (sparse,) if sparse else (),
     )
 
 
@@ -145,6 +160,15 @@ class Difference:
     states: int
     worst_frequency_hz: float
     worst_state: str
+
+    def rows(self) -> list[tuple[str, str]]:
+        """(label, value) for people."""
+        where = f"{self.worst_state}, {format_quantity(self.worst_frequency_hz, 'frequency', 6)}"
+        return [
+            ("compared", f"{self.states} states at {self.frequencies} frequencies"),
+            ("largest difference in S11", f"{self.max_abs_difference:.3g} at {where}"),
+            ("rms difference", f"{self.rms_difference:.3g}"),
+        ]
 
 
 def compare(first: TableLike, second: TableLike) -> Difference:

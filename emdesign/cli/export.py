@@ -1,0 +1,69 @@
+"""`emdesign export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.errors import InputError, choose
+from emdesign.tables.writers import FORMATS
+
+_CHOICES = (*FORMATS, "controller")
+
+
+def command(
+    table: shell.TableArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The file to write; for touchstone, a folder.")
+    ],
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="FORMAT", help=f"{', '.join(_CHOICES)}. Default: by the suffix."),
+    ] = None,
+    bits: Annotated[
+        int | None, typer.Option(help="For a controller: 2^bits states. Default: 2, if they exist.")
+    ] = None,
+    frequency: Annotated[
+        str | None, typer.Option(help="For a controller: 1.6THz. Default: the middle of the band.")
+    ] = None,
+    theta: shell.ThetaOption = None,
+    polarization: shell.PolarizationOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Write a table in another tool's format, or the states that a controller loads.
+
+    Example: emdesign export paper --to controller --bits 2 -o codes.csv
+    """
+    from emdesign.tables.controller import controller_table
+    from emdesign.tables.export import export_format, export_table
+
+    shell.refuse_overwriting(output, table)
+    to = to and choose(to, _CHOICES, "format")
+    if to != "controller":
+        if bits is not None or frequency is not None:
+            raise InputError("--bits and --frequency are for --to controller. Remove them.")
+        to = export_format(output, to)
+        whole = shell.open_table(table, theta, polarization)
+        export_table(whole, output, to=to)
+        shell.warn(whole.warnings)
+        document = {"format": to, "output": output, "points": whole.s11.size}
+        shell.emit(as_json, document, [f"Wrote {output}: {whole.s11.size:,} points as {to}."])
+        return
+    if export_format(output, None, default="csv") != "csv":
+        raise InputError(f"a controller's table is CSV. End {output} in .csv.")
+    source = shell.open_table(table, theta, polarization)
+    hertz = shell.optional_quantity(frequency, "frequency", "--frequency")
+    codes = controller_table(source, bits=bits, frequency=hertz)
+    codes.save(output)
+    shell.warn((*source.warnings, *codes.warnings))
+    document = {
+        "format": to,
+        "output": output,
+        "frequency_hz": codes.frequency,
+        "efficiency_db": codes.efficiency_db,
+        "columns": codes.columns,
+        "warnings": codes.warnings,
+    }
+    lines = [*shell.aligned(codes.rows(), ">"), f"Wrote {output}: {codes.title}."]
+    shell.emit(as_json, document, lines)

@@ -1,0 +1,75 @@
+"""`emdesign show`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emdesign.cli import shell
+from emdesign.errors import InputError
+
+
+def command(
+    table: shell.TableArgument,
+    other: Annotated[str | None, typer.Argument(help="A second table, to compare with.")] = None,
+    frequency: shell.FrequencyOption = None,
+    plot: Annotated[
+        Path | None, typer.Option("--plot", "--output", "-o", help="Draw it: PNG, SVG or PDF.")
+    ] = None,
+    bits: Annotated[
+        int | None, typer.Option(help="Also choose the best 2^bits states, and mark them.")
+    ] = None,
+    theta: shell.ThetaOption = None,
+    polarization: shell.PolarizationOption = None,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Summarise and plot a table at one frequency, or compare two.
+
+    Example: emdesign show paper --frequency 1.6THz --plot paper.png
+    """
+    from emdesign.tables.summary import compare, summarize
+
+    if plot is not None:
+        from emdesign.report import style, table_plots
+
+        style.check_plot_path(plot)
+    hertz = shell.optional_quantity(frequency, "frequency", "--frequency")
+    names = [table] if other is None else [table, other]
+    tables = [shell.open_table(name, theta, polarization) for name in names]
+    if hertz is None:  # the narrower band's centre is the likelier to lie in both
+        hertz = min(tables, key=lambda t: t.frequency[-1] - t.frequency[0]).centre_frequency
+    summaries = [summarize(each, hertz, bits=bits) for each in tables]
+
+    documents, lines = [], []
+    for name, each, summary in zip(names, tables, summaries, strict=True):
+        warnings = (*each.warnings, *summary.warnings)
+        shell.warn(f"{name}: {warning}" if other else warning for warning in warnings)
+        origin = each.metadata.get("origin")
+        documents.append(
+            {"table": name, "origin": origin, **summary.to_dict(), "warnings": warnings}
+        )
+        rows = [("table", name), *each.overview(), ("", ""), *summary.rows()]
+        lines += [*shell.aligned(rows), ""]
+    document = documents[0]
+    if other is not None:
+        document |= {"other": documents[1], "difference": None}
+        try:
+            difference = compare(*tables)
+        except InputError as error:
+            shell.warn([f"S11 is not compared point by point, because {error}"])
+        else:
+            document["difference"] = asdict(difference)
+            document["max_abs_difference"] = difference.max_abs_difference
+            lines += [*shell.aligned(difference.rows()), ""]
+    if plot is not None:
+        if other is None:
+            marked = bits or max((b for b in summaries[0].chosen if b <= 2), default=None)
+            figure = table_plots.overview_figure(tables[0], frequency=hertz, bits=marked)
+        else:
+            short = [Path(name).stem for name in names]
+            labels = short if short[0] != short[1] else names
+            pair = dict(zip(labels, tables, strict=True))
+            figure = table_plots.comparison_figure(pair, frequency=hertz)
+        style.save_figure(figure, plot)
+    shell.emit(as_json, document, lines[:-1] + [f"Wrote {plot}."] * (plot is not None))

@@ -1,0 +1,84 @@
+"""A table as other libraries' objects."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emdesign.arrays import ComplexArray
+from emdesign.physics.constants import ETA_0
+from emdesign.tables.naming import split_unit, state_label
+from emdesign.tables.record import (
+    RECORD_NAME,
+    axis_names,
+    describe,
+    rebuild,
+    to_json,
+    variable_names,
+)
+from emdesign.tables.table import Table
+
+if TYPE_CHECKING:
+    from skrf import Network
+    from xarray import DataArray, Dataset
+
+
+def to_xarray(table: Table) -> "DataArray":
+    """See `Table.to_xarray`."""
+    from xarray import DataArray
+
+    axes = dict(zip(variable_names(table.axes), table.axes.values(), strict=True))
+    levels = {name: np.array(list(dict.fromkeys(v.tolist()))) for name, v in axes.items()}
+    shape = [len(values) for values in levels.values()]
+    is_grid = math.prod(shape) == table.s11.shape[1] and all(
+        np.array_equal(spread.ravel(), values)
+        for spread, values in zip(
+            np.meshgrid(*levels.values(), indexing="ij"), axes.values(), strict=True
+        )
+    )
+    coordinates: dict[str, Any] = {
+        "frequency_hz": ("frequency_hz", table.frequency, {"units": "Hz"})
+    }
+    for name, values in axes.items():
+        units = {"units": unit.replace("°", "degree")} if (unit := split_unit(name)[1]) else {}
+        coordinates[name] = (name, levels[name], units) if is_grid else ("column", values, units)
+    return DataArray(
+        table.s11.reshape(len(table.frequency), *(shape if is_grid else [-1])).copy(),
+        coordinates,
+        ("frequency_hz", *(axes if is_grid else ["column"])),
+        name="s11",
+        attrs={"convention": "exp(+jwt)", RECORD_NAME: to_json(describe(table))},
+    )
+
+
+def from_dataset(dataset: "Dataset", record: Any, name: str) -> Table:
+    """The table in a data set with `s11_re` and `s11_im` on the coordinates of `to_xarray`."""
+    real, imag = (dataset[part].transpose("frequency_hz", ...) for part in ("s11_re", "s11_im"))
+    state = real.isel(frequency_hz=0)
+    axes = [
+        np.array(dataset[axis].broadcast_like(state).transpose(*state.dims).values.ravel().tolist())
+        for axis in variable_names(axis_names(record, name))
+    ]
+    s11 = join_parts(real.values, imag.values).reshape(len(real), -1)
+    return rebuild(record, dataset["frequency_hz"].values, axes, s11, name)
+
+
+def join_parts(real: Any, imag: Any) -> ComplexArray:
+    """Complex numbers with exactly these parts, which must have one shape."""
+    return np.stack([real, imag], axis=-1).astype(float).view(complex)[..., 0]
+
+
+def to_networks(table: Table) -> "list[Network]":
+    """See `Table.to_networks`."""
+    from skrf import Frequency, Network
+
+    return [
+        Network(
+            frequency=Frequency.from_f(table.frequency, unit="Hz"),
+            s=table.s11[:, column].reshape(-1, 1, 1),
+            z0=ETA_0,
+            name=state_label(table.axes, column),
+            params={name: values[column].item() for name, values in table.axes.items()},
+        )
+        for column in range(table.s11.shape[1])
+    ]

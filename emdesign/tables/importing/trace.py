@@ -1,0 +1,37 @@
+"""What every reader returns: runs of one quantity, labelled as the file labels them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+Entry = tuple[str, str]
+"""An S-parameter's ports, out then in, as the file names them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A setting that may tell states apart: one number or word, or one for each point."""
+
+    values: NDArray[Any]
+    unit: str = ""  # a key of `sheets.units.UNITS`
+    problem: str = ""  # what is wrong with it, raised only if it is needed
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One part of one S-parameter: "complex", "real", "imag", "magnitude" or "phase".
+
+    A magnitude's `unit` is "db", "loss", "linear", "percent" or "power", and a phase's is "deg"
+    or "rad". It is empty where the file does not say. A complex trace has one only if its reader
+    converted it. Parameters are keyed by lower-case name.
+    """
+
+    source: str
+    part: str
+    values: NDArray[Any]  # NaN where there is none
+    frequency: Parameter | None
+    unit: str = ""
+    entry: Entry | None = None
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)

@@ -1,0 +1,215 @@
+"""Touchstone 1 and 2, one state to a file.
+
+scikit-rf reads the data. It gets a tidied copy, because it takes the option line only in one
+order and not in THz, takes a two-port's unsorted rows for noise data, and trusts every count.
+"""
+
+import io
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from skrf.io.touchstone import Touchstone
+
+from emdesign.errors import InputError
+from emdesign.tables.header import parse_header
+from emdesign.tables.importing.job import Job
+from emdesign.tables.importing.parameters import settings_in
+from emdesign.tables.importing.sources import Source, damaged
+from emdesign.tables.importing.trace import Parameter, Trace
+from emdesign.tables.readers import SIDECAR_ENDINGS
+from emdesign.tables.record import RECORD_NAME, STATES_KEY, check_version, rebuild
+from emdesign.tables.sheets.cells import read_number
+from emdesign.tables.sheets.units import UNITS, kind_of, plain, rescale, unit_key
+from emdesign.tables.table import Table
+
+_FORMS = {"ri": "from real and imaginary parts", "ma": "linear", "db": "dB"}
+_KEPT_KEYWORDS = ("two-port data order", "matrix format", "mixed-mode order")
+_NOISE_VALUES = 5
+
+
+@dataclass
+class _File:
+    comments: list[str] = field(default_factory=list)
+    options: list[str] | None = None
+    keywords: dict[str, str] = field(default_factory=dict)
+    rows: list[list[str]] = field(default_factory=list)
+
+
+def read(source: Source, job: Job) -> Table | list[Trace]:
+    file = _split(source, source.text(job.hints.encoding))
+    unit, kind, form, resistance = _options(source, file, job)
+    ports = _port_count(source, file)
+    tidy = io.StringIO(_tidy(source, file, ports, f"# hz {kind} {form} r {resistance}"))
+    tidy.name = f"tidy.s{ports}p"
+    try:
+        frequency, matrix = Touchstone(tidy).get_sparameter_arrays()
+    except Exception as error:  # scikit-rf lets many kinds through
+        raise damaged(source, error) from None
+
+    record = parse_header(f"#{comment}" for comment in file.comments).get(RECORD_NAME)
+    if isinstance(record, dict):
+        return _our_state(record, rescale(frequency, UNITS[unit].size), matrix, source)
+
+    job.understood("layout", f"Touchstone {file.keywords.get('version', '1')}")
+    job.understood("magnitude", _FORMS[form])
+    if form != "ri":
+        job.understood("phase", "degrees")
+    job.understood("reference impedance", f"{resistance} ohm, not renormalised")
+    if form == "ma" and ports == 1 and any(row[1][0] == "-" for row in file.rows if len(row) == 3):
+        raise InputError(f"{source}: it says MA, but has negative magnitudes. Add --magnitude db.")
+    settings = settings_in([*file.comments, *_sidecar(source, job)])
+    problem = "" if np.isfinite(frequency).all() else f"{source} has a frequency that is no number."
+    stated = Parameter(frequency, unit, problem)
+    return [
+        Trace(
+            str(source),
+            "complex",
+            matrix[:, i, j],
+            stated,
+            form,
+            (f"{i + 1}", f"{j + 1}"),
+            settings,
+        )
+        for i in range(ports)
+        for j in range(ports)
+    ]
+
+
+def _our_state(record: dict[str, Any], frequency: Any, matrix: Any, source: Source) -> Table:
+    """One column of a table that we exported."""
+    state, count = record.get("state"), record.get("frequencies")
+    check_version(record.get("table"), str(source))
+    if not isinstance(state, list) or count != len(frequency):
+        raise damaged(source, f"it has {len(frequency)} of its {count} frequencies")
+    whole = {**record["table"], STATES_KEY: record.get("states")}
+    return rebuild(whole, frequency, [[value] for value in state], matrix[:, 0, :1], str(source))
+
+
+def _split(source: Source, text: str) -> _File:
+    file, keyword = _File(), ""
+    for number, line in enumerate(text.split("\n"), 1):
+        line, remark, comment = plain(line).partition("!")
+        line = line.strip(' \t";,').lower()
+        if remark and not file.rows:
+            file.comments.append(comment.strip())
+        if line.startswith("#"):
+            file.options = file.options or line[1:].replace(";", " ").split()
+        elif line.startswith("["):
+            keyword, _, value = line[1:].partition("]")
+            file.keywords[keyword] = value.strip()
+        elif line and keyword not in ("reference", "noise data", "begin information", "end"):
+            if cells := _numbers(line):
+                file.rows.append(cells)
+            elif line != "```" and (file.rows or (file.options and line[0] in "0123456789+-.")):
+                raise InputError(
+                    f"{source}, line {number}: '{line[:60]}' is not a row of numbers. "
+                    "Correct it, or start it with ! to make it a comment."
+                )
+    if not file.rows:
+        raise InputError(f"{source} has no rows of numbers. Export it again, or leave it out.")
+    return file
+
+
+def _numbers(line: str) -> list[str] | None:
+    """A line's numbers as Python reads them, whatever separates them."""
+    cells = line.replace(";", " ").replace('"', " ").split()
+    if "," in line:
+        separates = len(cells) == 1 or "." in line or ", " in line
+        cells = (
+            line.replace(",", " ").split() if separates else [c.replace(",", ".") for c in cells]
+        )
+    try:
+        return cells if [float(cell) for cell in cells] and "_" not in line else None
+    except ValueError:
+        return None
+
+
+def _options(source: Source, file: _File, job: Job) -> tuple[str, str, str, str]:
+    """(frequency unit, parameter, form, reference resistance), with the standard's defaults."""
+    unit, kind, form, resistance = "", "s", "", "50"
+    for word in file.options or ():
+        if kind_of(unit_key(word)) == "frequency":
+            unit = word
+        elif word in _FORMS:
+            form = word
+        elif word in ("s", "z"):
+            kind = word
+        elif number := read_number(word.removeprefix("r")):
+            resistance = f"{number[0].real:g}"
+        elif word not in ("r", "ohm", "ohms"):
+            raise InputError(
+                f"{source}: '{word}' in the # line is not understood. Write it like "
+                "# GHz S RI R 50. Only S and Z parameters are read."
+            )
+    if not form or not (unit or job.hints.frequency_unit):
+        job.warn(
+            f"{source.path.name}: the # line is missing or incomplete, so Touchstone's defaults "
+            "(GHz; linear magnitude and degrees) were used."
+        )
+    scale = job.hints.magnitude
+    if form != "ri" and (scale not in (None, "db", "linear") or job.hints.phase_unit == "rad"):
+        raise InputError(f"{source}: Touchstone is dB or linear, in degrees. Remove the option.")
+    if form != "ri" and scale:
+        form = "db" if scale == "db" else "ma"
+    return unit or "ghz", kind, form or "ma", resistance
+
+
+def _port_count(source: Source, file: _File) -> int:
+    suffix = re.fullmatch(r"\.[sz](\d+)p", source.path.suffix.lower())
+    count = file.keywords.get("number of ports") or (suffix and suffix[1])
+    count = count or {3: "1", 9: "2"}.get(len(file.rows[0]), "")
+    if not re.fullmatch(r"[1-9][0-9]?", count):
+        raise InputError(f"{source}: the number of ports is not clear. Name it like cell.s1p.")
+    return int(count)
+
+
+def _tidy(source: Source, file: _File, ports: int, option_line: str) -> str:
+    """The file with one sorted row for each frequency, once its counts are checked."""
+    keywords, rows = file.keywords, file.rows
+    full = keywords.get("matrix format", "full") == "full"
+    width = 1 + (2 * ports**2 if full else ports * (ports + 1))
+    if ports == 2 and "version" not in keywords and len(rows[0]) == width:
+        highest = max(float(row[0]) for row in rows if len(row) == width)
+        while len(rows[-1]) == _NOISE_VALUES and float(rows[-1][0]) <= highest:
+            rows.pop()
+    points: list[list[str]] = []
+    for row in rows:
+        if points and len(points[-1]) < width and ports > 1:
+            points[-1] = points[-1] + row
+        else:
+            points.append(row)
+    if wrong := next((point for point in points if len(point) != width), None):
+        raise InputError(
+            f"{source}: frequency {wrong[0]} has {len(wrong) - 1} values, but a {ports}-port needs "
+            f"{width - 1}. The file may be cut short: export it again."
+        )
+    if (stated := keywords.get("number of frequencies", str(len(points)))) != str(len(points)):
+        raise damaged(source, f"it has {len(points)} of its {stated} frequencies")
+    lines = [option_line]
+    if "version" in keywords:
+        if not full:
+            keywords["two-port data order"] = "12_21"  # a triangle has no order to choose
+        kept = (f"[{key}] {keywords[key]}" for key in _KEPT_KEYWORDS if key in keywords)
+        reference = keywords.get("reference", "")
+        given = [f"[reference] {reference}"] if len(reference.split()) == ports else []
+        lines = ["[version] 2.0", option_line, f"[number of ports] {ports}", *kept, *given]
+    return "\n".join([*lines, *map(" ".join, sorted(points, key=lambda point: float(point[0])))])
+
+
+def _sidecar(source: Source, job: Job) -> list[str]:
+    """The lines of the text file that goes with a network, as `name=value` or a one-row table."""
+    names = (source.path.stem + ending for ending in SIDECAR_ENDINGS)
+    found = (source.beside(name) for stem in names for name in (stem, stem[:-3] + "TXT"))
+    sidecar = next((file for file in found if file and file.path != source.path), None)
+    if sidecar is None:
+        return []
+    job.understood("sidecars", "read")
+    lines = [line for line in sidecar.text(job.hints.encoding).split("\n") if line.strip()]
+    cells = [re.split(r"\s*[\t;]\s*|, *(?=\D)|\s+(?![(\[])", line.strip()) for line in lines[:200]]
+    if len(cells) == 2 and len(cells[0]) == len(cells[1]) and all(map(read_number, cells[1])):
+        return [f"{name}: {value}" for name, value in zip(*cells, strict=True)]
+    return lines + [
+        ": ".join(pair) for pair in cells if len(pair) == 2 and "=" not in "".join(pair)
+    ]
