@@ -83,8 +83,8 @@ def command(
     document = found.to_dict() | {"output": output}
     header, rows = found.leaders()
     lines = [
-        "{designs} designs: {computed} computed and {cached} cached. "
-        "Also {skipped} skipped and {failed} failed.".format_map(document),
+        "Designs: {designs} ({computed} computed, {cached} cached), "
+        "besides {skipped} skipped and {failed} failed.".format_map(document),
         *shell.aligned([header, *rows]),
         f"Wrote {output}. Take a design out with `emdesign pick`."
         if output

@@ -177,7 +177,9 @@ class _Objective:
         self.evaluator.run(studies, self.scorer, outcomes.__setitem__, accuracy=accuracy)
         solved = {}
         for number, outcome in sorted(outcomes.items()):
-            if isinstance(outcome, Exception):
+            if isinstance(outcome, InputError):
+                self.refusals.append(str(outcome))
+            elif isinstance(outcome, Exception):
                 self.failures.append(reason(outcome))
             else:
                 solved[designs[number]] = outcome

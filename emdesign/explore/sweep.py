@@ -108,13 +108,13 @@ class _Tally:
             try:
                 study = self.plan.study(design)
             except InputError as error:
-                self._lose(design, SKIPPED, error)
+                self._lose(design, error)
             else:
                 yield design, study
 
     def record(self, design: int, outcome: Figures | Exception) -> None:
         if isinstance(outcome, Exception):
-            self._lose(design, FAILED, outcome)
+            self._lose(design, outcome)
             return
         by_bits, error = outcome["by_bits"], outcome["error_estimate"]
         efficiency, *at_bits = by_bits[BITS.index(self.bits)]
@@ -141,8 +141,8 @@ class _Tally:
         best = self.plan.study(-self._best[1])
         if len(best.control) < 2 ** BITS[-1]:
             yield (
-                f"With only {len(best.control)} states, the phase span may be wrong, "
-                "and an efficiency at more bits is that of all the states."
+                f"The sweep has few states ({len(best.control)}), so the phase span may be wrong. "
+                "An efficiency that needs more states is that of them all."
             )
         if any(gap == 0 for gap, _ in gaps(best)):
             yield (
@@ -151,8 +151,8 @@ class _Tally:
             )
         yield from (f"The best design: {text}" for text in [*cautions(best), *self._best[2]])
 
-    def _lose(self, design: int, status: int, error: Exception) -> None:
-        self.status[design] = status
+    def _lose(self, design: int, error: Exception) -> None:
+        status = self.status[design] = SKIPPED if isinstance(error, InputError) else FAILED
         if len(self.reasons[status]) < MAX_REASONS:
             self.reasons[status][design] = reason(error)
         self._advance()

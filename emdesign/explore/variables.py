@@ -111,7 +111,7 @@ def parse_extent(key: str, extent: Any, kind: str | None = None) -> Variable:
         if isinstance(extent, str):
             extent = [item.strip(" \"'") for item in extent.strip("[] ").split(",") if item.strip()]
         kind, values = _read_alike(list(extent) if np.iterable(extent) else [extent], kind)
-        if len(set(values)) < len(values):
+        if len({str(value).lower() for value in values}) < len(values):
             raise InputError("the list has a value twice. Keep one.")
         return Variable(key, kind, tuple(values if kind == WORD else sorted(values)))
     except InputError as error:
@@ -127,7 +127,7 @@ def read_value(text: Any, kind: str | None = None) -> tuple[str, Any]:
         if math.isfinite(number := float(text)):
             return NUMBER, number
     if text[:1].isalpha():
-        return WORD, text.lower()
+        return WORD, text
     # The kind that owns the unit goes first, which saves loading pint.
     unit = text.lstrip("+-.,0123456789eE ").lower().replace("µ", "u").replace("μ", "u")
     for name in sorted(KINDS, key=lambda name: unit not in map(str.lower, KINDS[name].units)):

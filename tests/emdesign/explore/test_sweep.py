@@ -75,6 +75,7 @@ def test_a_best_design_whose_patches_merge_is_pointed_out(patch):
         ("cell.a=50:60:2", "has no unit"),
         ("cell.a=1THz:2THz:2", "not a unit of length"),
         ("cell.a=80um:90um:2", "larger than the period"),
+        ("sweep.frequency=1600THz", "wavelengths across"),
     ],
 )
 def test_a_sweep_with_no_possible_design_is_bad_input(patch, vary, message):

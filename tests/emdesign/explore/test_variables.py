@@ -21,7 +21,7 @@ from emdesign.explore.variables import apply_settings, parse_variables
         ("cell.t=38um", "cell_t_m", (38e-6,)),
         ("sheet.relaxation_time=10fs:1ps:3:log", "sheet_relaxation_time_s", (1e-14, 1e-13, 1e-12)),
         ("substrate.permittivity=2:4:3", "substrate_permittivity", (2, 3, 4)),
-        ("substrate.material=Silicon,alumina", "substrate_material", ("silicon", "alumina")),
+        ("substrate.material=Silicon,alumina", "substrate_material", ("Silicon", "alumina")),
         ("ground.conductivity=1e7S/m,2e7S/m", "ground_conductivity_s_per_m", (1e7, 2e7)),
     ],
 )
