@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 
 from emdesign.errors import SolverError
-from emdesign.solvers.fdtd.locate import find_meep
+from emdesign.solvers.fdtd.locate import Meep, find_meep
+from emdesign.solvers.fdtd.mpi import VARIABLE, call_ranks
 from emdesign.version import VERSION
 
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "scikit-rf", "xarray")
@@ -55,5 +56,14 @@ def _meep() -> dict[str, Component]:
     except SolverError as error:
         advice = f"{error} The built-in solver works without it."
         return {"meep": Component(False, advice=advice), "mpi": no_mpi}
-    mpi = Component(True, path=meep.mpirun) if meep.mpirun else no_mpi
-    return {"meep": Component(True, meep.version, meep.python), "mpi": mpi}
+    found = Component(True, meep.version, meep.python)
+    return {"meep": found, "mpi": _try_mpi(meep) if meep.mpirun else no_mpi}
+
+
+def _try_mpi(meep: Meep) -> Component:
+    try:
+        call_ranks(meep, 2, {"kind": "describe"})
+    except SolverError as error:
+        advice = f"Runs are serial: {error}. Set {VARIABLE} to a launcher to use as it is."
+        return Component(False, path=meep.mpirun, advice=advice)
+    return Component(True, path=meep.mpirun)

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from emdesign.errors import SolverError
 from emdesign.solvers.fdtd.cost import estimate_cost
 from emdesign.solvers.fdtd.locate import Meep, find_meep
+from emdesign.solvers.fdtd.mpi import call_ranks
 from emdesign.solvers.fdtd.process import call_worker
 from emdesign.solvers.fdtd.worker.problem import Problem
 from emdesign.solvers.fdtd.worker.refinement import Accuracy
 
-CELLS_PER_RANK = 5_000  # with fewer, exchanging boundaries costs more than a rank saves
+CELLS_PER_RANK = 10_000  # with fewer, exchanging boundaries costs more than a rank saves
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -38,11 +39,10 @@ def run_job(job: Job) -> Arrays:
     meep = job.meep or find_meep()
     worthwhile = estimate_cost(job.problem, job.accuracy.levels[-1]).stepped_cells // CELLS_PER_RANK
     ranks, answer = min(job.cores, int(worthwhile)), None
-    if meep.mpirun and ranks > 1:
-        # Launchers fail in many ways on clusters. A fault of the run itself shows again below.
+    if ranks > 1:
+        # Without a working MPI the run is serial, and `doctor` says why.
         with suppress(SolverError):
-            command = [meep.mpirun, "-np", str(ranks), meep.python]
-            answer = call_worker(command, job.request | {"ranks": ranks}) | {"ranks": ranks}
+            answer = call_ranks(meep, ranks, job.request) | {"ranks": ranks}
     if answer is None:
         answer = call_worker([meep.python], job.request) | {"ranks": 1}
     if "failure" in answer:

@@ -16,13 +16,13 @@ from emdesign.errors import SolverError
 from emdesign.parallel import is_abandoned
 from emdesign.solvers.fdtd.worker.__main__ import ANSWER
 
-# All ranks share one machine, so Open MPI needs no network and no daemon. Users' settings win.
+# All ranks share one machine, so Open MPI needs only shared memory, and no daemon. Users' settings win.
 _MPI_DEFAULTS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_oob": "^tcp",
+    "OMPI_MCA_mpi_yield_when_idle": "1",  # spinning crawls on a busy machine
     "OMPI_MCA_ess_singleton_isolated": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

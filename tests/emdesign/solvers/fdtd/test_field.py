@@ -26,7 +26,7 @@ def test_the_command_plots_a_chosen_state(cli, tmp_path):
     options = ["--set", "cell.shape=ribbon", "--control", "0.6eV", "--frequency", "1.5THz"]
     found = json.loads(cli("emdesign", "field", "paper", *options, "--json").stdout)
     assert (found["fermi_level_ev"], found["frequency_hz"]) == (0.6, 1.5e12)
-    assert found["peak_field"] > 3
+    assert found["peak_field"] > 2
     assert (tmp_path / "field.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,15 +1,18 @@
 """How Meep's processes start, fail, resume and end."""
 
+import os
 import subprocess
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
 from emdesign.errors import SolverError
+from emdesign.installation import check_installation
 from emdesign.solvers.fdtd import plan
 from emdesign.solvers.fdtd.jobs import Job, run_job
 from emdesign.solvers.fdtd.locate import find_meep
@@ -42,9 +45,9 @@ def test_only_missing_fermi_levels_are_run_and_workers_change_nothing(cell, tmp_
 
 
 def test_an_undecayed_run_is_reported_and_not_kept(cell, tmp_path, monkeypatch):
-    monkeypatch.setitem(plan.REFINEMENTS, "normal", Accuracy((1, 2), tolerance=0))
+    monkeypatch.setitem(plan.REFINEMENTS, "draft", Accuracy((1, 2), tolerance=0))
     with pytest.raises(SolverError, match=r"at 0\.355 eV.*had not decayed"):
-        sweep(cell("sheet"), solver="meep", workers=1, cache=tmp_path)
+        sweep(cell("sheet"), solver="meep", accuracy="draft", workers=1, cache=tmp_path)
     assert not list(tmp_path.glob("*/*"))
 
 
@@ -62,18 +65,24 @@ def short_job(cell, monkeypatch):
     return Job("spectrum", problem, Accuracy((1,), 0.02), cores=2, meep=find_meep())
 
 
+def require_mpi():
+    mpi = check_installation()["mpi"]
+    if not mpi.found:
+        assert not mpi.path or "loopback" in mpi.advice, mpi.advice
+        pytest.skip(mpi.advice)
+
+
 def test_mpi_gives_the_serial_numbers(short_job):
-    if not short_job.meep.mpirun:
-        pytest.skip("this Meep has no MPI")
+    require_mpi()
     serial, parallel = run_job(replace(short_job, cores=1)), run_job(short_job)
     assert (serial["ranks"], parallel["ranks"]) == (1, 2)
     scale = np.abs(serial["samples_0"]).max()
     assert parallel["samples_0"] / scale == pytest.approx(serial["samples_0"] / scale, abs=1e-6)
 
 
-def test_a_broken_launcher_leaves_a_serial_run(short_job):
-    broken = replace(short_job, meep=replace(short_job.meep, mpirun="false"))
-    assert run_job(broken)["ranks"] == 1
+def test_a_broken_launcher_leaves_a_serial_run(short_job, monkeypatch):
+    monkeypatch.setenv("EMDESIGN_MPIRUN", "false")
+    assert run_job(short_job)["ranks"] == 1
 
 
 def alive(process):
@@ -90,7 +99,9 @@ def test_meep_dies_with_a_parent_that_is_killed(workers):
         "study = load_study('paper', {'sweep.fermi_level': '2 eV', 'cell.a': '69.5 um'});"
         f"sweep(study, solver='meep', workers={workers})"
     )
-    expected = 3 if workers == 2 and find_meep().mpirun else 1
+    if workers > 1:
+        require_mpi()
+    expected = 3 if workers > 1 else 1
     with subprocess.Popen([sys.executable, "-c", code]) as parent:
         try:
             deadline, family = time.monotonic() + 90, []
@@ -99,6 +110,9 @@ def test_meep_dies_with_a_parent_that_is_killed(workers):
                 assert time.monotonic() < deadline
                 time.sleep(0.1)
                 family = spectrum_workers(parent.pid)
+            if workers > 1 and "EMDESIGN_MPIRUN" not in os.environ:
+                networks = {Path(f"/proc/{p.pid}/ns/net").readlink() for p in family}
+                assert Path("/proc/self/ns/net").readlink() not in networks
         finally:
             parent.kill()
     deadline = time.monotonic() + 15
