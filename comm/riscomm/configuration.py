@@ -157,7 +157,9 @@ def configure(
     method = best_method(problem) if method == "best" else method
     solution = OPTIMIZERS[method](problem)
     matrices, trace = channel.matrix(states.reflection(solution.chosen)), solution.trace
-    rate, bound = float(signal.rate(matrices)[0]), float(upper_bound(problem)[0])
+    rate = float(signal.rate(matrices)[0])
+    proved = method == "exact" and channel.subcarriers == 1
+    bound = rate if proved else float(upper_bound(problem)[0])
     beamformers, hybrid = _beamformers(matrices, signal, rf_chains)
     return Configuration(
         hardware,

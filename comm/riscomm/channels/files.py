@@ -143,6 +143,8 @@ def _assemble(arrays: Mapping[str, ComplexArray]) -> Channel:
             f"{shapes}, which differ in their elements. H1 must be {_LAYOUTS['H1']}, and H2 "
             f"{_LAYOUTS['H2']}. {hint}"
         )
+    if not (h1.any(-1) & h2.any(-2)).any():
+        raise InputError("no element is in both H1 and H2: each is zero in one. Check them.")
     wanted = (*h2.shape[:-1], h1.shape[-1])
     if math.prod(wanted) > MAX_ENTRIES:
         raise InputError(f"{shapes}, which makes a link too large to hold. Are both transposed?")

@@ -10,11 +10,12 @@ import numpy as np
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from riscomm.channels.channel import Channel
 from riscomm.optimizers.problem import RATE, Problem, Solution, Trace
-from riscomm.rate import Signal, adjoint, squared_norm
+from riscomm.rate import Signal, adjoint
 from riscomm.surface.states import StateSet
 
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-6  # the relative rise in rate at which an ascent has converged
+_CREEP, _PATIENCE = 2e-4, 20  # so has one that rises less than this over that many iterations
 
 _BLOCK = 2**17  # numbers worked on at once, so that they stay in the processor's cache
 
@@ -27,14 +28,11 @@ def sensitivity(
     G = H·F is `precoded`, (..., receive, streams), and `fed` is (H1·F)ᵀ, (..., streams, elements).
     """
     inverse = np.linalg.inv(np.eye(precoded.shape[-1]) + adjoint(precoded) @ precoded)
-    heard = adjoint(precoded) @ outgoing
-    weighted = inverse @ heard
-    linear = np.einsum("...sn,...sn->...n", fed, weighted)
-    unheard = (
-        squared_norm(outgoing, -2) - np.einsum("...sn,...sn->...n", heard.conj(), weighted).real
-    )
-    strength = np.einsum("...sn,...sn->...n", fed, inverse @ fed.conj()).real
-    return linear, linear.real**2 + linear.imag**2 + strength * np.maximum(unheard, 0)
+    equaliser = inverse @ adjoint(precoded)
+    unheard = np.eye(precoded.shape[-2], dtype=complex) - precoded @ equaliser
+    linear = (fed * (equaliser @ outgoing)).sum(-2)
+    second = _quadratic_form(inverse.conj(), fed) * _quadratic_form(unheard, outgoing)
+    return linear, linear.real**2 + linear.imag**2 + np.maximum(second, 0)
 
 
 def ascend(channel: Channel, states: StateSet, signal: Signal, start: IndexArray) -> Solution:
@@ -59,6 +57,8 @@ def ascend(channel: Channel, states: StateSet, signal: Signal, start: IndexArray
         history.append(rate.copy())
         settled = (count == wanted.sum(-1)) & (rise < TOLERANCE * rate[live])
         moving = np.where(kept, ~settled, count > 1)
+        if iteration >= _PATIENCE:
+            moving &= (rate - history[-_PATIENCE] > _CREEP * rate)[live]
         if not moving.any():
             break
         if not moving.all():
@@ -88,6 +88,13 @@ def ascend_from_each(problem: Problem, starts: list[IndexArray]) -> Solution:
     return Solution(
         chosen, Trace.iterated(RATE, list(history[:, best]), iterations, MAX_ITERATIONS)
     )
+
+
+def _quadratic_form(matrix: ComplexArray, columns: ComplexArray) -> RealArray:
+    """cᴴ·M·c for each column, with M Hermitian."""
+    product = matrix @ columns
+    product *= columns.conj()
+    return product.sum(-2).real
 
 
 def _best_moves(

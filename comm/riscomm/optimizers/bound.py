@@ -4,7 +4,7 @@ import numpy as np
 
 from emdesign.arrays import ComplexArray, RealArray
 from riscomm.channels.channel import Channel
-from riscomm.optimizers.exact import exact_optimum, rank_one
+from riscomm.optimizers.exact import exact_optimum, is_easy
 from riscomm.optimizers.problem import Problem
 from riscomm.rate import adjoint, squared_norm
 
@@ -13,8 +13,8 @@ _BLOCK = 2**20
 
 
 def upper_bound(problem: Problem) -> RealArray:
-    """The optimum itself on a rank-one link; otherwise the lower of two bounds."""
-    if rank_one(problem) is not None:
+    """The optimum itself where that is easy; otherwise the lower of two bounds."""
+    if is_easy(problem):
         return exact_optimum(problem).trace.history[-1]
     channel, signal = problem.channel, problem.signal
     largest = np.abs(problem.states.values).max(-1)

@@ -23,7 +23,9 @@ def outline(curve: ComplexArray) -> Locus:
     order = np.fft.fftfreq(_SAMPLES, 1 / _SAMPLES)
     spectrum = np.fft.fft(curve[farthest_states(curve).pick(direction)])
     spectrum *= np.exp(-(((order - 1) * _SMOOTHING) ** 2) / 2)
-    samples = [np.fft.ifft(spectrum * (1j * order) ** power) for power in range(3)]
+    samples = [
+        np.fft.ifft(spectrum * (1j * order) ** power).astype("complex64") for power in range(3)
+    ]
 
     def locus(phase: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         nearest = np.rint(phase * (_SAMPLES / TURN))

@@ -19,6 +19,7 @@ from riscomm.surface.states import TURN, StateSet
 
 MAX_ENUMERATED = 2**20
 
+_QUICK_TO_ENUMERATE = 4096
 _TOLERANCE = 1e-11  # of the rate
 _FIRST_ARCS = 16
 _HALVINGS = 24
@@ -39,9 +40,10 @@ def rank_one(problem: Problem) -> RankOne | None:
     return problem.remember("rank one", lambda: _factor(problem.channel))
 
 
-def configurations(problem: Problem) -> float:
-    """How many settings of the surface are worth trying."""
-    return float(len(problem.states.useful)) ** min(problem.channel.elements, 32)
+def is_easy(problem: Problem) -> bool:
+    """Whether the exact optimum is quick to find."""
+    small = problem.channel.subcarriers == 1 and _configurations(problem) <= _QUICK_TO_ENUMERATE
+    return small or rank_one(problem) is not None
 
 
 def exact_optimum(problem: Problem) -> Solution:
@@ -50,7 +52,7 @@ def exact_optimum(problem: Problem) -> Solution:
     problem = problem.narrowband
     if (factors := rank_one(problem)) is not None:
         chosen = _best_corner(problem, factors)
-    elif configurations(problem) <= MAX_ENUMERATED:
+    elif _configurations(problem) <= MAX_ENUMERATED:
         chosen = _enumerate(problem)
     else:
         raise InputError(
@@ -58,6 +60,11 @@ def exact_optimum(problem: Problem) -> Solution:
             f"{MAX_ENUMERATED:,} settings. Use 'best'."
         )
     return Solution(chosen, Trace.direct(problem.rate(chosen), f"proved optimal{where}"))
+
+
+def _configurations(problem: Problem) -> float:
+    """How many settings of the surface are worth trying."""
+    return float(len(problem.states.useful)) ** min(problem.channel.elements, 32)
 
 
 def _factor(channel: Channel) -> RankOne | None:
@@ -124,27 +131,30 @@ def _best_corner(problem: Problem, factors: RankOne) -> IndexArray:
         heading[draw[leads]] = direction[leads]
         return corner
 
-    width = TURN / _FIRST_ARCS
-    draw = np.arange(count).repeat(_FIRST_ARCS)
-    start = np.tile(_OFFSET + width * np.arange(_FIRST_ARCS), count)
-    first = visit(draw, start)
-    last = np.roll(first.reshape(count, -1), -1, axis=1).ravel()
+    width = TURN / _symmetry(problem) / _FIRST_ARCS
+    edges = np.tile(_OFFSET + width * np.arange(_FIRST_ARCS + 1), (count, 1))
+    corners = visit(np.arange(count).repeat(_FIRST_ARCS + 1), edges.ravel()).reshape(edges.shape)
+    draw, start = np.arange(count).repeat(_FIRST_ARCS), edges[:, :-1].ravel()
+    first, last = corners[:, :-1].ravel(), corners[:, 1:].ravel()
     for _ in range(_HALVINGS):
         bound = rate(draw, _apex(first, last, start, width))
         alive = bound > record[draw] * (1 + _TOLERANCE)
         if not alive.any():
             break
-        draw, start, first, last, width = (
-            draw[alive],
-            start[alive],
-            first[alive],
-            last[alive],
-            width / 2,
-        )
+        draw, start, first, last = (part[alive] for part in (draw, start, first, last))
+        width /= 2
         middle = visit(draw, start + width)
         draw, start = np.tile(draw, 2), np.append(start, start + width)
         first, last = np.append(first, middle), np.append(middle, last)
     return problem.states.farthest.pick(heading[:, None] - np.angle(factors.weights))
+
+
+def _symmetry(problem: Problem) -> int:
+    """How often the answer repeats in a turn: K for ideal states without a direct path."""
+    corners = problem.states.middle[problem.states.useful]
+    turned = corners * np.exp(1j * TURN / len(corners))
+    regular = np.allclose(turned, np.roll(corners, -1), rtol=1e-13, atol=0)
+    return len(corners) if regular and not problem.channel.direct.any() else 1
 
 
 def _apex(first: ComplexArray, last: ComplexArray, start: RealArray, width: float) -> ComplexArray:
@@ -155,7 +165,7 @@ def _apex(first: ComplexArray, last: ComplexArray, start: RealArray, width: floa
 
 def _enumerate(problem: Problem) -> IndexArray:
     useful, channel = problem.states.useful, problem.channel
-    total = int(configurations(problem))
+    total = int(_configurations(problem))
     places = len(useful) ** np.arange(channel.elements)
     step = max(_BLOCK // channel.outgoing[0].size, 1)
     winners = np.empty(len(channel), dtype=np.intp)

@@ -1,12 +1,14 @@
 """The paper's A-GD and its fixed-step baseline, C-GD.
 
 Both raise the channel power P = ‖Hd + H2·diag(θ)·H1‖² = −f over continuous phases, then round.
-The paper's N × N matrix D is never formed, so an iteration is linear in the elements.
+The paper's N × N matrix D is never formed, so an iteration is linear in the elements. The search
+runs in single precision, which is several times faster and far finer than any rounding to states.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,8 @@ MAX_ITERATIONS = 200
 TOLERANCE = 1e-5  # the relative change in power at which a descent has converged
 LARGEST_TURN = np.pi / 2  # [rad] of one element in one A-GD step
 CGD_STEP = 1.4  # over the curvature bound; tuned on the paper's link by benchmarks/link_speed.py
+
+_TINY = 1e-30
 
 Locus = Callable[[RealArray], tuple[ComplexArray, ComplexArray, ComplexArray]]
 """An element's reflection θ(φ), with its first and second derivatives."""
@@ -40,10 +44,10 @@ StepRule = Callable[[Slope], RealArray]
 
 
 def unit_circle(phase: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
-    reflection = np.empty(phase.shape, dtype=complex)
-    np.cos(phase, out=reflection.real)
-    np.sin(phase, out=reflection.imag)
-    return reflection, 1j * reflection, -reflection
+    reflection = np.empty(phase.shape, dtype=np.result_type(phase, 1j))
+    reflection.real, reflection.imag = np.cos(phase), np.sin(phase)
+    velocity = 1j * reflection
+    return reflection, velocity, 1j * velocity
 
 
 def taylor_step(slope: Slope, largest_turn: float = LARGEST_TURN) -> RealArray:
@@ -57,23 +61,24 @@ def taylor_step(slope: Slope, largest_turn: float = LARGEST_TURN) -> RealArray:
     c1 = -squared.sum(-1)
     c2 = -np.vecdot(squared, (slope.pull * slope.acceleration).real)
     c2 -= squared_norm(slope.channel.reflected(slope.velocity * gradient), (-1, -2))
-    step = -c1 / np.maximum(np.where(c2 > 0, 2 * c2, -c2), 1e-300)
-    return np.minimum(step, largest_turn / np.sqrt(np.maximum(squared.max(-1), 1e-300)))
+    least = -c1 * np.sqrt(squared.max(-1)) / largest_turn
+    return -c1 / np.maximum(np.maximum(2 * c2, -c2), least + _TINY)
 
 
 def fixed_step(slope: Slope, size: float = CGD_STEP) -> RealArray:
     """A constant step over a bound on the curvature, so that one `size` suits every scale."""
     gain = slope.channel.element_gain
     reach = gain.sum(-1) + np.sqrt(squared_norm(slope.channel.direct, (-1, -2)))
-    return size / np.maximum(2 * gain.max(-1) * reach, 1e-300)
+    return size / np.maximum(2 * gain.max(-1) * reach, _TINY)
 
 
 def descend(
     channel: Channel, step: StepRule, locus: Locus = unit_circle, start: RealArray | None = None
 ) -> tuple[RealArray, Trace]:
     """Algorithm 1 before rounding: each draw's best phases, (draws, elements)."""
-    best = np.zeros((len(channel), 1, channel.elements))
-    phase = best.copy() if start is None else start[:, None].copy()
+    channel, scale = _single_precision(channel)
+    best: Any = np.zeros((len(channel), 1, channel.elements), dtype=np.float32)
+    phase: Any = best.copy() if start is None else start[:, None].astype(np.float32)
     record, latest = np.full((2, len(channel)), -1.0)
     iterations = np.zeros(len(channel), dtype=np.intp)
     live, history = np.arange(len(channel)), []
@@ -85,7 +90,7 @@ def descend(
         better = power > record[live]
         best[live[better]], record[live[better]] = phase[better], power[better]
         latest[live], iterations[live] = power, iteration
-        history.append(latest.copy())
+        history.append(latest * scale**2)
         if not moving.any():
             break
         pull = channel.correlate(matrices)
@@ -95,13 +100,32 @@ def descend(
             _leave_saddles(phase, slope)
         if not moving.all():
             channel, phase, live = channel.take(moving), phase[moving], live[moving]
-    return best[:, 0], Trace.iterated(POWER, history, iterations, MAX_ITERATIONS)
+    return best[:, 0].astype(float), Trace.iterated(POWER, history, iterations, MAX_ITERATIONS)
+
+
+def _single_precision(channel: Channel) -> tuple[Channel, RealArray]:
+    """The channel over each draw's own scale, which leaves the same digits at any scale."""
+
+    def size(part: ComplexArray) -> RealArray:
+        flat = part.reshape(len(part), -1)
+        return np.sqrt(np.vecdot(flat, flat).real / channel.elements) + 1e-150
+
+    def over(part: ComplexArray, divisor: RealArray) -> Any:
+        return np.multiply(
+            part, 1 / divisor[:, None, None, None], np.empty(part.shape, "complex64")
+        )
+
+    first = size(channel.incoming)
+    scale = first * size(channel.outgoing) + size(channel.direct) / np.sqrt(channel.elements)
+    hops = over(channel.incoming, first), over(channel.outgoing, scale / first)
+    return Channel(*hops, over(channel.direct, scale)), scale
 
 
 def _leave_saddles(phase: RealArray, slope: Slope) -> None:
     """A real channel has no gradient at the paper's start, φ = 0. Start it from a chirp."""
-    stuck = np.abs(slope.gradient).max(-1) <= 1e-9 * np.abs(slope.pull).max(-1)
-    phase[stuck] = np.arange(phase.shape[-1]) ** 2 * np.sqrt(2) % (2 * np.pi)
+    stuck = np.abs(slope.gradient).max(-1) <= 1e-6 * np.abs(slope.pull).max(-1)
+    if stuck.any():
+        phase[stuck] = np.arange(phase.shape[-1]) ** 2 * np.sqrt(2) % (2 * np.pi)
 
 
 def continuous_phases(problem: Problem, step: StepRule) -> tuple[RealArray, Trace]:

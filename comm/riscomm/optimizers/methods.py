@@ -6,11 +6,11 @@ from emdesign.arrays import IndexArray
 from riscomm.optimizers.alternating import alternate
 from riscomm.optimizers.ascent import ascend_from_each
 from riscomm.optimizers.curve import curve_descent
-from riscomm.optimizers.exact import configurations, exact_optimum, rank_one
+from riscomm.optimizers.exact import exact_optimum, is_easy, rank_one
 from riscomm.optimizers.gradient import adaptive_descent, constant_descent
 from riscomm.optimizers.problem import Optimizer, Problem, Solution, Trace
 
-_QUICK_TO_ENUMERATE = 4096
+_ONE_START_ABOVE = 2**17  # elements
 _START_BUDGET = 2**14  # elements × subcarriers over all random starts
 
 
@@ -25,15 +25,16 @@ def rate_ascent(problem: Problem) -> Solution:
     starts = [adaptive_descent(problem).chosen]
     if rank_one(problem.narrowband) is not None:
         starts.append(exact_optimum(problem).chosen)
-    size = problem.channel.elements * problem.channel.subcarriers
-    count = int(np.clip(_START_BUDGET // size, 1, problem.restarts))
+    elements, subcarriers = problem.channel.elements, problem.channel.subcarriers
+    # Over a band, a start that ignores the carrier often wins, so one is always worth its cost.
+    least = int(subcarriers > 1 or elements <= _ONE_START_ABOVE)
+    count = int(np.clip(_START_BUDGET // (elements * subcarriers), least, problem.restarts))
     return ascend_from_each(problem, starts + _random_starts(problem, "ascent starts", count))
 
 
 def best_method(problem: Problem) -> str:
     """The exact optimum where it is cheap, and otherwise ascent on the rate."""
-    small = problem.channel.subcarriers == 1 and configurations(problem) <= _QUICK_TO_ENUMERATE
-    return "exact" if small or rank_one(problem) is not None else "ascent"
+    return "exact" if is_easy(problem) else "ascent"
 
 
 OPTIMIZERS: dict[str, Optimizer] = {

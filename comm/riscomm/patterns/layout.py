@@ -14,6 +14,7 @@ from emdesign.inputs.schema import Measure
 from emdesign.inputs.units import format_quantity
 from emdesign.output import PathLike, atomic_path, check_writable
 from emdesign.tables.load import TableLike
+from emdesign.tables.sheets.cells import escape
 from riscomm.channels.channel import Channel
 from riscomm.lattice import Lattice, Shape, read_shape
 from riscomm.optimizers.exact import exact_optimum
@@ -118,10 +119,10 @@ class Layout(Assignment):
         flat = [values.ravel() for values in columns.values()]
         with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(as_text, columns))
+            writer.writerow(map(escape, columns))
             for first in range(0, self.state.size, 2**16):
                 block = [values[first : first + 2**16].tolist() for values in flat]
-                block = [list(map(as_text, b)) if isinstance(b[0], str) else b for b in block]
+                block = [list(map(escape, b)) if isinstance(b[0], str) else b for b in block]
                 writer.writerows(zip(*block, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
@@ -136,7 +137,3 @@ class Layout(Assignment):
         size = " × ".join(format_quantity(s, "length", 4) for s in self._aperture.lattice.sides)
         count, lit = " × ".join(map(str, self.state.shape)), math.degrees(self._aperture.incidence)
         return [("surface", f"{count} elements, {size}, lit at {lit:g}°"), *super()._state_lines()]
-
-
-def as_text(cell: str) -> str:
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
