@@ -24,9 +24,9 @@ from emdesign.study import Study, load_study
 
 CELLS = {"paper": {}, "a = 61.4, t = 33.3 µm": {"cell.a": "61.4 um", "cell.t": "33.3 um"}}
 # Closest together where the sharp plasmon mode crosses the band.
-LEVELS = [0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.28, 0.31, 0.355, 0.4, 0.45, 0.5, 0.6, 0.8, 1, 1.4, 2]
-FINE_LEVELS = [0.2, 0.28, 0.355, 0.45, 1]
-OBLIQUE_LEVELS = [0.2, 0.355, 0.5, 0.8, 2]
+LEVELS = [0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.355, 0.4, 0.45, 0.5, 0.6, 0.8, 1, 1.5, 2]
+FINE_LEVELS = [0.2, 0.3, 0.355, 0.45, 1]
+OBLIQUE_LEVELS = [0.2, 0.355, 0.5, 1]
 AFFORDABLE_UPDATES = 4e8
 
 
@@ -52,7 +52,7 @@ def paper(options: argparse.Namespace) -> None:
     print("| cell | error on each mesh | error of the table | estimate | worst at |")
     for name, changes in CELLS.items():
         print_row(name, check(paper_cell(LEVELS, changes), options))
-    print_row("paper, draft", check(paper_cell(LEVELS, {}), options, "draft"))
+    print_row("paper, draft", check(paper_cell(FINE_LEVELS, {}), options, "draft"))
     for polarization in ("TM", "TE"):
         changes = {"frequency": "1.6 THz", "theta": "30 deg", "polarization": polarization}
         study = paper_cell(OBLIQUE_LEVELS, {f"sweep.{k}": v for k, v in changes.items()})
@@ -67,7 +67,7 @@ def fine(options: argparse.Namespace) -> None:
 
 def smooth(options: argparse.Namespace) -> None:
     sides = np.linspace(65, 66.4, 8).round(3)
-    results = [check(paper_cell([0.355, 0.6], {"cell.a": f"{a} um"}), options) for a in sides]
+    results = [check(paper_cell([0.355], {"cell.a": f"{a} um"}), options) for a in sides]
     meep, built_in = np.array([(r.meep.s11, r.expected) for r in results]).swapaxes(0, 1)
     step, departure = (np.abs(np.diff(s, axis=0)).max() for s in (built_in, meep - built_in))
     print(f"a from {sides[0]} to {sides[-1]} µm, in steps of {sides[1] - sides[0]:.1f} µm:")
@@ -111,13 +111,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("experiment", choices=experiments)
+    parser.add_argument("experiment", nargs="?", choices=experiments, help="default: all")
     parser.add_argument("--cells", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--accuracy", default="normal", help="of the random cells")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    experiments[options.experiment](options)
+    for name in [options.experiment] if options.experiment else experiments:
+        experiments[name](options)
 
 
 if __name__ == "__main__":

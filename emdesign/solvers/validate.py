@@ -1,5 +1,6 @@
 """Meep against the built-in solver. The two share the study and the sheet's formula, no more."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,9 +13,10 @@ from emdesign.inputs.units import format_quantity
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
 from emdesign.report.display import html_table
+from emdesign.solvers.fdtd.plan import narrow
 from emdesign.solvers.run import sweep
-from emdesign.study import Study, StudyLike, load_study
-from emdesign.tables.naming import state_label
+from emdesign.study import StudyLike, load_study
+from emdesign.tables.naming import state_label, value_label
 from emdesign.tables.table import Table
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ class Validation:
     """Two tables of one cell, compared at every point of Meep's.
 
     The built-in table may hold more: `Validation(load_table("paper"), load_table("paper-meep"))`.
+    Between its frequencies it is interpolated.
     """
 
     built_in: Table
@@ -51,12 +54,7 @@ class Validation:
     @cached_property
     def expected(self) -> ComplexArray:
         """The built-in S11 at Meep's points."""
-        theirs = {state: column for column, state in enumerate(_states(self.built_in))}
-        columns = [theirs.get(state, -1) for state in _states(self.meep)]
-        if -1 in columns:
-            missing = state_label(self.meep.axes, columns.index(-1))
-            raise InputError(f"the built-in table lacks {missing}. Solve it at Meep's states too.")
-        return self.built_in.interpolate(self.meep.frequency)[:, columns]
+        return self._built_in_at(self.meep.frequency, _states(self.meep))
 
     @property
     def difference(self) -> RealArray:
@@ -85,8 +83,10 @@ class Validation:
     def convergence(self) -> Convergence:
         details = self.meep.metadata["solver_details"]
         differences = [
-            np.array(p["re"]) + 1j * np.array(p["im"]) - self.expected[p["row"], p["column"]]
-            for p in details["least_converged"]
+            np.array(point["re"])
+            + 1j * np.array(point["im"])
+            - self._built_in_at([point["frequency_hz"]], [point["state"]])[0]
+            for point in details["least_converged"]
         ]
         return Convergence(np.array(details["smallest_cell_m"]), np.abs(differences).max(axis=0))
 
@@ -137,6 +137,18 @@ class Validation:
 
         return plot_both_solvers(self, "locus", ax=ax)
 
+    def _built_in_at(self, frequency: Any, states: Iterable[Sequence[Any]]) -> ComplexArray:
+        columns = {_rounded(*state): index for index, state in enumerate(_states(self.built_in))}
+        try:
+            wanted = [columns[_rounded(*state)] for state in states]
+        except KeyError as error:
+            control, theta, polarization = error.args[0]
+            raise InputError(
+                f"the built-in table lacks {value_label(self.meep.control_name, control)} at "
+                f"{theta:g}° {polarization}. Solve it at Meep's states too."
+            ) from None
+        return self.built_in.interpolate(frequency)[:, wanted]
+
     @property
     def _worst(self) -> tuple[float, str]:
         row, column = divmod(int(self.difference.argmax()), len(self.meep.control))
@@ -175,12 +187,12 @@ def validate(
     study = load_study(study)
     if study.theta.any():
         frequency, theta = (_evenly(a, oblique_points) for a in (study.frequency, study.theta))
-        study = _narrow(study, frequency=frequency, theta=theta)
+        study = narrow(study, frequency=frequency, theta=theta)
     chosen, built_in = study, None
     if states is not None and len(study.control) > states:
         survey = _evenly(study.control, max(_SURVEY_STATES, states))
-        built_in = sweep(_narrow(study, **{study.control_key: survey}), accuracy="fine")
-        chosen = _narrow(study, **{study.control_key: survey[_along_path(built_in, states)]})
+        built_in = sweep(narrow(study, **{study.control_key: survey}), accuracy="fine")
+        chosen = narrow(study, **{study.control_key: survey[_along_path(built_in, states)]})
     meep = sweep(
         chosen,
         solver="meep",
@@ -191,11 +203,6 @@ def validate(
         progress=progress,
     )
     return Validation(built_in or sweep(study, accuracy="fine"), meep)
-
-
-def _narrow(study: Study, **axes: RealArray) -> Study:
-    listed = {key: tuple(values.tolist()) for key, values in axes.items()}
-    return study.model_copy(update={"sweep": study.sweep.model_copy(update=listed)})
 
 
 def _evenly(values: RealArray, count: int | None) -> RealArray:
@@ -219,9 +226,12 @@ def _along_path(table: Table, count: int) -> IndexArray:
     return np.sort(chosen)
 
 
-def _cell_of(table: Table) -> tuple[Any, ...] | None:
+def _cell_of(table: Table) -> tuple[Any, ...]:
     study = table.study
-    return (study.unit_cell, study.sheet, table.control_name) if study else None
+    if study is None:
+        raise InputError("a table records no study. Use two tables from `emdesign sweep`.")
+    gate = study.gate if study.control_key == "gate_voltage" else None
+    return study.unit_cell, study.sheet, study.control_key, gate
 
 
 def _states(table: Table) -> list[tuple[Any, ...]]:
@@ -230,4 +240,8 @@ def _states(table: Table) -> list[tuple[Any, ...]]:
         table.axes.get(name, np.full(len(table.control), table.metadata.get(name)))
         for name in ("theta_deg", "polarization")
     )
-    return list(zip(table.control.round(9), theta, polarization, strict=True))
+    return list(zip(table.control, theta, polarization, strict=True))
+
+
+def _rounded(control: float, theta_deg: float, polarization: str) -> tuple[float, float, str]:
+    return round(float(control), 9), round(float(theta_deg), 6), str(polarization)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from emdesign.arrays import ComplexArray, RealArray
 from emdesign.errors import InputError, SolverError, choose
 from emdesign.parallel import worker_count
 from emdesign.solvers.fdtd.jobs import Job, run_job
 from emdesign.solvers.fdtd.locate import find_meep
-from emdesign.solvers.fdtd.plan import REFINEMENTS, describe_run, plan_runs
+from emdesign.solvers.fdtd.plan import REFINEMENTS, describe_run, narrow, plan_runs
 from emdesign.solvers.interface import ACCURACIES
 from emdesign.study import Study, StudyLike, load_study
 
@@ -68,9 +70,10 @@ def solve_field(
         raise InputError("a perfectly conducting sheet has no control. Leave it out.")
     study = study.replace({f"sweep.{key}": v for key, v in given.items() if v is not None})
     middles = {"frequency": study.frequency} | dict.fromkeys(study.sweep.controls, study.control)
-    point = {key: (float(values[len(values) // 2]),) for key, values in middles.items()}
-    first = {"theta": (float(study.theta[0]),), "polarization": study.sweep.polarization[:1]}
-    study = study.model_copy(update={"sweep": study.sweep.model_copy(update=point | first)})
+    point = {key: values[[len(values) // 2]] for key, values in middles.items()}
+    study = narrow(
+        study, theta=study.theta[:1], polarization=np.array(study.sweep.polarization[:1]), **point
+    )
 
     (run,) = plan_runs(study, accuracy)
     label = describe_run(study, run)

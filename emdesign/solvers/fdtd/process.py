@@ -16,7 +16,7 @@ from emdesign.errors import SolverError
 from emdesign.parallel import is_abandoned
 from emdesign.solvers.fdtd.worker.__main__ import ANSWER
 
-# All ranks share one machine, so Open MPI needs only shared memory, and no daemon. Users' settings win.
+# All ranks share one machine, so Open MPI needs only shared memory. Users' settings win.
 _MPI_DEFAULTS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

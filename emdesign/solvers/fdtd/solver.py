@@ -48,7 +48,7 @@ def solve(study: Study, options: Options) -> Solution:
         "runs": len(runs),
         "grid_cells": [cost.cells for cost in costs],
         "smallest_cell_m": [float(f"{cost.smallest_cell:.6g}") for cost in costs],
-        "least_converged": _least_converged(by_level),
+        "least_converged": _least_converged(study, by_level),
     }
     rough = f"Meep's mesh is coarse for this cell: S11 may be off by {error:.2g}."
     if options.accuracy != "fine":
@@ -105,19 +105,19 @@ def _records(arrays: Arrays) -> list[Record]:
     return [Record._make(arrays[f"{name}_{i}"][()] for name in Record._fields) for i in indices]
 
 
-def _least_converged(by_level: ComplexArray) -> list[dict[str, Any]]:
+def _least_converged(study: Study, by_level: ComplexArray) -> list[dict[str, Any]]:
     """S11 on each mesh at the worst point of the worst states, to set against another solver."""
-    values = by_level.reshape(*by_level.shape[:2], -1)
-    change = np.abs(values[-1] - values[0])
-    columns = np.argsort(-change.max(axis=0), kind="stable")[:_WITNESSES]
-    return [
-        {
-            "row": row,
-            "column": column,
-            "re": values[:, row, column].real.round(5).tolist(),
-            "im": values[:, row, column].imag.round(5).tolist(),
-        }
-        for row, column in zip(
-            change.argmax(axis=0)[columns].tolist(), columns.tolist(), strict=True
-        )
-    ]
+    change = np.abs(by_level[-1] - by_level[0])
+    worst = np.argsort(-change.max(axis=0), axis=None, kind="stable")[:_WITNESSES]
+    witnesses = []
+    for control, angle, polarization in np.transpose(np.unravel_index(worst, study.shape[1:])):
+        row = change[:, control, angle, polarization].argmax()
+        values = by_level[:, row, control, angle, polarization].round(5)
+        state = [
+            float(study.control[control]),
+            float(np.degrees(study.theta[angle])),
+            study.sweep.polarization[polarization],
+        ]
+        point = {"frequency_hz": float(study.frequency[row]), "state": state}
+        witnesses.append(point | {"re": values.real.tolist(), "im": values.imag.tolist()})
+    return witnesses
