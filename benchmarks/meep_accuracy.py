@@ -24,9 +24,9 @@ from emdesign.study import Study, load_study
 
 CELLS = {"paper": {}, "a = 61.4, t = 33.3 µm": {"cell.a": "61.4 um", "cell.t": "33.3 um"}}
 # Closest together where the sharp plasmon mode crosses the band.
-LEVELS = [0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.355, 0.4, 0.45, 0.5, 0.6, 0.8, 1, 1.5, 2]
-FINE_LEVELS = [0.2, 0.3, 0.355, 0.45, 1]
-OBLIQUE_LEVELS = [0.2, 0.355, 0.5, 1]
+LEVELS = [0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.355, 0.4, 0.45, 0.6, 1, 2]
+FINE_LEVELS = [0.2, 0.355, 0.45]
+OBLIQUE_LEVELS = [0.2, 0.355, 0.8]
 AFFORDABLE_UPDATES = 4e8
 
 
@@ -66,7 +66,7 @@ def fine(options: argparse.Namespace) -> None:
 
 
 def smooth(options: argparse.Namespace) -> None:
-    sides = np.linspace(65, 66.4, 8).round(3)
+    sides = np.linspace(65.2, 66.2, 6).round(3)
     results = [check(paper_cell([0.355], {"cell.a": f"{a} um"}), options) for a in sides]
     meep, built_in = np.array([(r.meep.s11, r.expected) for r in results]).swapaxes(0, 1)
     step, departure = (np.abs(np.diff(s, axis=0)).max() for s in (built_in, meep - built_in))

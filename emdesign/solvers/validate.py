@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
-from emdesign.errors import InputError
+from emdesign.errors import InputError, choose
 from emdesign.inputs.units import format_quantity
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
 from emdesign.report.display import html_table
-from emdesign.solvers.fdtd.plan import narrow
+from emdesign.solvers.fdtd.plan import narrow, plan_runs
+from emdesign.solvers.interface import ACCURACIES
 from emdesign.solvers.run import sweep
 from emdesign.study import StudyLike, load_study
 from emdesign.tables.naming import state_label, value_label
@@ -188,13 +189,18 @@ def validate(
     if study.theta.any():
         frequency, theta = (_evenly(a, oblique_points) for a in (study.frequency, study.theta))
         study = narrow(study, frequency=frequency, theta=theta)
-    chosen, built_in = study, None
-    if states is not None and len(study.control) > states:
+    key, accuracy = study.control_key, choose(accuracy, ACCURACIES, "accuracy")
+    sampled = states is not None and len(study.control) > states
+    # Whatever Meep will refuse, it refuses before the built-in solver has started.
+    plan_runs(narrow(study, **{key: study.control[:1]}) if sampled else study, accuracy)
+    if states and sampled:
         survey = _evenly(study.control, max(_SURVEY_STATES, states))
-        built_in = sweep(narrow(study, **{study.control_key: survey}), accuracy="fine")
-        chosen = narrow(study, **{study.control_key: survey[_along_path(built_in, states)]})
+        built_in = sweep(narrow(study, **{key: survey}), accuracy="fine")
+        study = narrow(study, **{key: survey[_along_path(built_in, states)]})
+    else:
+        built_in = sweep(study, accuracy="fine")
     meep = sweep(
-        chosen,
+        study,
         solver="meep",
         accuracy=accuracy,
         workers=workers,
@@ -202,7 +208,7 @@ def validate(
         cache=cache,
         progress=progress,
     )
-    return Validation(built_in or sweep(study, accuracy="fine"), meep)
+    return Validation(built_in, meep)
 
 
 def _evenly(values: RealArray, count: int | None) -> RealArray:

@@ -56,8 +56,8 @@ def refuse_too_large(problem: Problem, level: int) -> None:
         for length in (cost.smallest_cell, SPEED_OF_LIGHT / problem.centre)
     )
     raise InputError(
-        f"Meep would need {cost.cells:,} grid cells ({cost.cells * _BYTES_PER_CELL / 1e9:,.2f} GB) "
-        f"and {cost.steps:.2g} time steps: about {cost.updates / _UPDATES_PER_HOUR:,.1f} hours for "
+        f"Meep would need {cost.cells:,} grid cells ({cost.cells * _BYTES_PER_CELL / 1e9:.3g} GB) "
+        f"and {cost.steps:.2g} time steps: about {cost.updates / _UPDATES_PER_HOUR:.3g} hours for "
         f"each state. The smallest cell is {smallest}, at a wavelength of {wavelength}. The limits "
         f"are {MAX_CELLS:,} cells and {MAX_UPDATES:.0e} cell updates. Check the units, avoid a "
         "very narrow gap, thin substrate or grazing angle, or use the built-in solver."
