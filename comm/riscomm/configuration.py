@@ -13,7 +13,7 @@ from emdesign.errors import InputError, choose
 from emdesign.inputs.units import parse_quantity
 from emdesign.output import PathLike, atomic_path, check_writable
 from emdesign.tables.load import TableLike
-from riscomm.channels.channel import Channel
+from riscomm.channels.channel import WEAK_MODES, Channel
 from riscomm.channels.files import ChannelsLike, load_channels
 from riscomm.hybrid import factorise, hybrid_rate
 from riscomm.optimizers.bound import upper_bound
@@ -63,7 +63,7 @@ class Configuration(Assignment):
         return len(self.history) - 1
 
     def rows(self) -> list[tuple[str, str]]:
-        steps = f" after {self.iterations} iterations" * (self.iterations > 0)
+        steps = f" at iteration {self.iterations}" * (self.iterations > 0)
         hybrid = self.hybrid_rate_bps_hz
         return [
             ("rate", f"{self.rate_bps_hz:.5g} b/s/Hz"),
@@ -158,6 +158,8 @@ def configure(
     solution = OPTIMIZERS[method](problem)
     matrices, trace = channel.matrix(states.reflection(solution.chosen)), solution.trace
     rate = float(signal.rate(matrices)[0])
+    if rate > 1.001 * problem.rate(solution.chosen)[0]:
+        cautions.append(WEAK_MODES)
     proved = method == "exact" and channel.subcarriers == 1
     bound = rate if proved else float(upper_bound(problem)[0])
     beamformers, hybrid = _beamformers(matrices, signal, rf_chains)

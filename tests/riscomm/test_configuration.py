@@ -153,3 +153,10 @@ def test_a_truncated_file_gets_a_clear_error(channels, tmp_path, suffix, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(InputError, match="cut"):
         load_channels(path)
+
+
+def test_modes_that_the_optimisers_leave_out_are_reported(gaussian, paper_table):
+    draw = gaussian(0)
+    channels = {"H1": draw(16, 2) * [1, 1e-7], "H2": draw(2, 16)}
+    found = configure(channels, paper_table, snr_db=160, streams=2, bits=1)
+    assert any("leave them out" in warning for warning in found.warnings)

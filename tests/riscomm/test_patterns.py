@@ -140,3 +140,8 @@ def test_tiny_and_thin_surfaces(paper_table, elements):
 def test_bad_requests(paper_table, call, message):
     with pytest.raises(InputError, match=message):
         call(paper_table)
+
+
+def test_cells_far_below_the_wavelength(ideal_table):
+    beam = steer(ideal_table, 30, pitch=WAVELENGTH / 100, elements="400x400")
+    assert beam.gain_dbi == pytest.approx(beam.ideal_gain_dbi, abs=0.01)

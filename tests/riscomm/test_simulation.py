@@ -47,6 +47,19 @@ def test_results_do_not_depend_on_the_workers_but_do_on_the_seed():
     assert simulate("multistream", overrides=changes | {"seed": 1}, workers=1).results != one
 
 
+def test_a_dask_cluster_gives_the_same_results():
+    distributed = pytest.importorskip("distributed")
+    changes = {"draws": 60, "surface.elements": 16, "link.snr": "0 dB"}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, **local
+    ) as cluster:
+        remote = simulate(
+            "paper-snr", "paper", overrides=changes, scheduler=cluster.scheduler_address
+        )
+    assert remote.results == simulate("paper-snr", "paper", overrides=changes, workers=1).results
+
+
 def test_halving_a_table_costs_two_bits(paper_table):
     half = Table(paper_table.frequency, paper_table.axes, paper_table.s11 / 2, paper_table.metadata)
     full, weak = (quick("paper-snr", t).rate("agd", snr_db=20) for t in (paper_table, half))
@@ -124,6 +137,16 @@ def test_a_table_is_found_beside_its_scenario(tmp_path):
     assert quick(tmp_path / "link.toml").facts["frequency_hz"] == 28e9
 
 
+def test_scenario_files_as_people_save_them(tmp_path):
+    text = '[Surface]\r\nBits = ["2", 1]\r\nElements = "8 X 4"\r\nPitch = "70 µm"\r\n'
+    (tmp_path / "saved.toml").write_bytes(text.encode("utf-16"))
+    surface = load_scenario(tmp_path / "saved.toml").surface
+    assert (surface.bits, surface.elements, surface.pitch) == ((1, 2), ((8, 4),), (70e-6, 70e-6))
+    (tmp_path / "empty.toml").touch()
+    with pytest.raises(InputError, match="no settings"):
+        load_scenario(tmp_path / "empty.toml")
+
+
 def test_dead_elements_and_estimate_errors_cost_what_theory_says():
     changes = {"surface__model": "ideal", "surface__bits": "all", "surface__elements": 4096}
     changes |= {
@@ -179,7 +202,7 @@ def test_bad_scenarios(change, message):
         simulate("paper-snr", overrides=[change])
 
 
-def test_an_empty_scenario_is_the_papers_link():
+def test_the_defaults_are_the_papers_link():
     row = quick(Scenario.from_dict({})).select("agd")[0]
     assert row == quick("paper-snr").select("agd", snr_db=10)[0]
 

@@ -15,6 +15,11 @@ MAX_ENTRIES = 40_000_000
 NEGLIGIBLE = 1e-11
 """Optimisers leave out a direction with less than this share of the power. Scoring keeps it."""
 
+WEAK_MODES = (
+    "at this SNR, modes more than 110 dB below the strongest can carry data. The optimisers and "
+    "the upper bound leave them out. Check the SNR."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:

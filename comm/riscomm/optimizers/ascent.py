@@ -29,7 +29,7 @@ def sensitivity(
     """
     inverse = np.linalg.inv(np.eye(precoded.shape[-1]) + adjoint(precoded) @ precoded)
     equaliser = inverse @ adjoint(precoded)
-    unheard = np.eye(precoded.shape[-2], dtype=complex) - precoded @ equaliser
+    unheard = np.eye(precoded.shape[-2]) - precoded @ equaliser
     linear = (fed * (equaliser @ outgoing)).sum(-2)
     second = _quadratic_form(inverse.conj(), fed) * _quadratic_form(unheard, outgoing)
     return linear, linear.real**2 + linear.imag**2 + np.maximum(second, 0)
@@ -90,7 +90,7 @@ def ascend_from_each(problem: Problem, starts: list[IndexArray]) -> Solution:
     )
 
 
-def _quadratic_form(matrix: ComplexArray, columns: ComplexArray) -> RealArray:
+def _quadratic_form(matrix: np.ndarray, columns: ComplexArray) -> RealArray:
     """cᴴ·M·c for each column, with M Hermitian."""
     product = matrix @ columns
     product *= columns.conj()

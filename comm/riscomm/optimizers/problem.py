@@ -71,7 +71,7 @@ class Trace:
     def iterated(
         cls, objective: str, history: list[RealArray], iterations: IndexArray, limit: int
     ) -> "Trace":
-        reasons = np.where(iterations < limit, "converged", "stopped at the limit")
+        reasons = np.where(iterations < limit, "converged", "reached the limit")
         return cls(objective, np.array(history), iterations, reasons)
 
 

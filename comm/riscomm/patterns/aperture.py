@@ -66,9 +66,8 @@ class Aperture:
 
     def check_size(self) -> None:
         """Refuse a surface whose pattern cannot be held."""
-        samples = np.prod(
-            [max(length, 2.0 * count) for length, count in self._hemisphere_samples()]
-        )
+        (first, across), (second, down) = self._hemisphere_samples()
+        samples = max(first * self.lattice.shape[1], 2 * across * max(second, 2 * down))
         if samples > MAX_SAMPLES or (self.beam_size < 1e-4).any():
             width, height = 1 / self.beam_size
             raise InputError(

@@ -16,8 +16,6 @@ from riscomm.patterns.lobes import Grid, decibels, find_lobes, half_power_width
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PER_BEAM = 16  # samples of the cut
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Beam(Layout):
@@ -103,10 +101,9 @@ def steer(
 
     hemisphere = aperture.hemisphere(reflection)
     peak, rival = find_lobes(hemisphere, pattern, (u, v), aperture.beam_size)
-    count = max(math.ceil(_PER_BEAM * np.pi / 2 / aperture.beam_size.min()), 360)
-    angles = np.linspace(-90, 90, 2 * count + 1)
-    cut = aperture.gain_along(reflection, *np.outer(plane, np.sin(np.radians(angles))))
     peak_angle, peak_azimuth = _angles(peak.x, peak.y, azimuth_deg)
+    angles = _cut_angles(aperture.beam_size.min(), peak_angle)
+    cut = aperture.gain_along(reflection, *np.outer(plane, np.sin(np.radians(angles))))
     side_lobe, cautions = None, lit.cautions
     if rival is not None and (side_lobe := float(decibels(rival.power / peak.power))) > RIVAL_DB:
         angle, azimuth = _angles(rival.x, rival.y, azimuth_deg)
@@ -135,6 +132,14 @@ def steer(
         cut_gain_dbi=decibels(cut),
         _hemisphere=hemisphere,
     )
+
+
+def _cut_angles(beam_size: float, peak_deg: float) -> RealArray:
+    """Angles [deg] that resolve every lobe, and the main one finely."""
+    lobes = np.linspace(-1, 1, 2 * math.ceil(4 / beam_size) + 1)
+    main = math.sin(math.radians(peak_deg)) + beam_size * np.linspace(-1, 1, 41)
+    sines = np.append(lobes, main[np.abs(main) < 1])
+    return np.union1d(np.degrees(np.arcsin(sines)).round(9), np.linspace(-90, 90, 721))
 
 
 def _direction(u: float, v: float) -> RealArray:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from emdesign.errors import InputError
 from emdesign.inputs.shipped import locate, shipped
 from emdesign.inputs.toml import Overrides, apply_overrides, read_toml
 from emdesign.output import PathLike
@@ -22,6 +23,8 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = ()) -> Scenario:
         return source.replace(overrides) if overrides else source
     path = locate(source, "scenario")
     document = read_toml(path)
+    if not document:
+        raise InputError(f"{source} has no settings. `riscomm init` writes a scenario to edit.")
     surface = document.get("surface")
     if isinstance(surface, dict) and isinstance(table := surface.get("table"), str):
         surface["table"] = _beside(path, table)

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from emdesign.errors import InputError, choose
 from emdesign.inputs.schema import (
@@ -32,7 +32,11 @@ _FREQUENCY = Measure("frequency", at_least=1, below=1e16)
 _DECIBELS = Measure("ratio", above=-400, below=400)
 _LENGTH = Measure("length", above=1e-9, below=1e9)
 Lengths = Annotated[tuple[float, float], _LENGTH.pair()]
-Methods = Annotated[tuple[str, ...], listed(lambda name: choose(str(name), METHODS, "method"))]
+Methods = Annotated[
+    tuple[str, ...],
+    listed(lambda name: choose(str(name), METHODS, "method")),
+    BeforeValidator(lambda names: names.split(",") if isinstance(names, str) else names),
+]
 
 
 class LinkSection(Section):
@@ -63,7 +67,7 @@ class ChannelSection(Section):
 
 
 class SurfaceSection(Section):
-    table: str | None = None
+    table: Annotated[str, Field(min_length=1)] | None = None
     model: Annotated[str, one_of("paper", "ideal", "practical", what="model")] | None = None
     elements: Sizes = ((16, 16),)
     bits: Bits | None = None

@@ -39,28 +39,35 @@ def listed(
 
 def _expand(span: Mapping[str, Any]) -> list[float]:
     keys = ("start", "stop", "points")
-    start, stop, points = (
-        {choose(k, keys, "key"): v for k, v in span.items()}.get(k) for k in keys
-    )
-    if not {type(start), type(stop)} <= {int, float} or type(points) is not int:
+    given = {choose(key, keys, "key"): value for key, value in span.items()}
+    start, stop, points = (_plain_number(given.get(key)) for key in keys)
+    if not math.isfinite(start + stop + points):
         raise InputError("this range needs start, stop and points, each a plain number.")
-    if not 1 <= points <= _MAX_LISTED:
-        raise InputError(f"points must be from 1 to {_MAX_LISTED}, not {points}.")
-    return np.linspace(start, stop, points).round(12).tolist()  # type: ignore[arg-type]
+    if points not in range(1, _MAX_LISTED + 1):
+        raise InputError(f"points must be a whole number from 1 to {_MAX_LISTED}, not {points:g}.")
+    return np.linspace(start, stop, int(points)).round(12).tolist()
+
+
+def _plain_number(value: Any) -> float:
+    """A number, quoted or not. Anything else gives NaN, which passes no check."""
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 def _read_bits(value: Any) -> int | None:
     if str(value).strip().lower() == "all":
         return None
-    if type(value) not in (int, float) or value not in range(1, MAX_BITS + 1):
+    if (bits := _plain_number(value)) not in range(1, MAX_BITS + 1):
         raise InputError(f'give a whole number from 1 to {MAX_BITS}, or "all", not {value!r}.')
-    return int(value)
+    return int(bits)
 
 
 def _read_fraction(value: Any) -> float:
-    if type(value) not in (int, float) or not 0 <= value <= 1:
+    if not 0 <= (fraction := _plain_number(value)) <= 1:
         raise InputError(f"give a fraction from 0 to 1, such as 0.05, not {value!r}.")
-    return float(value)
+    return fraction
 
 
 def _vector(read: Callable[[Any], float], write: Callable[[float], Any]) -> GetPydanticSchema:
@@ -73,7 +80,7 @@ def _vector(read: Callable[[Any], float], write: Callable[[float], Any]) -> GetP
 
 
 def _read_component(value: Any) -> float:
-    if type(value) not in (int, float) or not abs(value) < 1e100:
+    if not abs(_plain_number(value)) < 1e100:
         raise InputError(f"a direction takes plain numbers, such as [0, 0, 1], not {value!r}.")
     return float(value)
 

@@ -14,6 +14,7 @@ from emdesign.parallel import run_tasks
 from emdesign.progress import Progress, silent
 from emdesign.tables.load import TableLike
 from emdesign.tables.table import Table
+from riscomm.channels.channel import WEAK_MODES
 from riscomm.lattice import Lattice
 from riscomm.randomness import Draws
 from riscomm.scenario.load import ScenarioLike, load_scenario
@@ -24,6 +25,7 @@ from riscomm.simulation.trial import Trial, run_trial
 
 _BATCH_ENTRIES = 2**19
 _MOST_DRAWS = 50
+_LOUD_DB = 130  # of received SNR
 
 
 def simulate(
@@ -58,12 +60,13 @@ def simulate(
     for lattice in plan.lattices:
         batches = [done.pop(i) for i, trial in enumerate(trials) if trial.lattice == lattice]
         rows += _rows(plan, lattice, np.concatenate(batches, axis=-1))
-    used = plan.scenario
+    used, loudest = plan.scenario, max(row["received_snr_db"] or 0 for row in rows)
+    warnings = plan.warnings + [WEAK_MODES] * (used.link.streams > 1 and loudest > _LOUD_DB)
     if table is not None:
         used = used.replace(
             {"surface.table": "(a table in memory)" if isinstance(table, Table) else str(table)}
         )
-    return Rates(used, rows, plan.draws, plan.facts, tuple(plan.notes), tuple(plan.warnings))
+    return Rates(used, rows, plan.draws, plan.facts, tuple(plan.notes), tuple(warnings))
 
 
 def _trials(plan: Plan, lattice: Lattice) -> Iterator[Trial]:
