@@ -68,7 +68,7 @@ def command(
 
     if output is not None:
         check_writable(output)
-        shell.refuse_overwriting(output, *files, *filter(None, (metal, background, study)))
+        shell.refuse_overwriting(output, *files, *(str(p) for p in (metal, background, study) if p))
     table = import_table(
         files,
         control=control or (),

@@ -18,9 +18,13 @@ MAX_SETTINGS_BYTES = 10_000_000
 
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " "})
 _LINE_END = r"(?=[ \t]*(?:#.*)?$)"
+_SETTING_WITHOUT_EQUALS = r"""[ \t]*[a-z_.]+[ \t:]+(?:["']|[\d.]+[ \t]*$|true|false)"""
+# µ and ° from the DOS and Macintosh code pages, which are decoded as Windows ones.
+_OLD_CODE_PAGES = [(r'(?<=\d)( ?)æ(?=[msF]")', r"\1µ"), (r'(?<=\d)( ?)[ø¡](?=")', r"\1°")]
 # Slips with one possible meaning, mended only in a file that is not valid TOML.
 _SLIPS = [
-    (r"\A(?:[ \t]*\n)*[^\n=\[#]+\n", lambda title: "\n" * title[0].count("\n")),
+    (r"^```\w*$", ""),
+    (rf"\A(?:(?!{_SETTING_WITHOUT_EQUALS})[^\n=\[#]*\n)+", lambda top: "\n" * top[0].count("\n")),
     (rf"(=[ \t]*[+-]?(?:0|\d+(?!,\d{{3}}\b))),(\d+(?:[eE][+-]?\d+)?){_LINE_END}", r"\1.\2"),
     (rf"(=[ \t]*)(True|TRUE|False|FALSE){_LINE_END}", lambda flag: flag[1] + flag[2].lower()),
     (r'(?<=["\d])[ \t]*;(?=[ \t]*["\w])', ","),
@@ -30,6 +34,8 @@ _SLIPS = [
 def read_toml(path: PathLike) -> Document:
     """Parse a settings file. Keys are put in lower case."""
     text = read_text(path, MAX_SETTINGS_BYTES)
+    for misread, meant in _OLD_CODE_PAGES:
+        text = re.sub(misread, meant, text)
     try:
         return lower_keys(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError):

@@ -70,7 +70,9 @@ def plot_against_control(
     named = states.control.dtype.kind != "f"
     curves = list(_curves(states))
     # Turn the phase by whole cycles to lie beside a curve that is already there.
-    beside = np.mean(ax.lines[0].get_ydata()) if ax.lines and quantity == "phase" else None
+    beside = (
+        np.asarray(ax.lines[0].get_ydata()).mean() if ax.lines and quantity == "phase" else None
+    )
     for (name, members), shade in zip(curves, _shades(len(curves)), strict=True):
         s11 = states.s11[members]
         y = np.angle(s11, deg=True) if named and quantity == "phase" else _values(s11, quantity)

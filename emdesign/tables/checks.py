@@ -60,7 +60,7 @@ def _phase_slope(table: Table) -> str | None:
             "use the exp(−iωt) convention, add --conjugate; if you did, take it off."
         )
     delay = np.quantile(-turn / (2 * np.pi * np.diff(table.frequency)[:, None]), 0.1)
-    if delay * table.centre_frequency > 2:
+    if delay * np.ptp(table.frequency) > 1:  # a resonance alone makes at most one turn
         distance = format_quantity(delay * SPEED_OF_LIGHT / 2, "length", 2)
         return (
             f"every state is delayed as if by {distance} of air, so the reference plane may be "

@@ -45,7 +45,7 @@ def value_label(name: str, value: Any) -> str:
     return f"{value:.6g}{unit if unit in ('', '°') else ' ' + unit}"
 
 
-def state_label(axes: Mapping[str, NDArray[Any]], index: int) -> str:
+def state_label(axes: Mapping[str, NDArray[Any]], index: int | np.integer) -> str:
     """One state's value on each axis."""
     return ", ".join(value_label(name, values[index]) for name, values in axes.items())
 

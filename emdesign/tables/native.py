@@ -127,11 +127,10 @@ def _read_header(text: str) -> dict[str, Any]:
     lines = []
     for match in _COMMENT.finditer(text, 0, text.find("\n", text.rfind("#")) % (len(text) + 1)):
         line = re.sub(r"[,;\t] *", ",", match[1].replace('"', "")).rstrip(", ")
-        key, colon, value = line.partition(":")
-        value = re.sub(r"(?<=\d),(?=\d)", ".", value).replace(",", ", ")
-        lines.append((key, colon + value))
-    shouted = not any(FORMAT_KEY in key for key, _ in lines)
-    return parse_header((key.lower() if shouted else key) + rest for key, rest in lines)
+        lines.append(re.sub(r"(?<=\d),(?=\d)", ".", line).replace(",", ", "))
+    if FORMAT_KEY not in "".join(lines):  # the whole file was put in capitals
+        lines = [re.sub(r"\bt[em]$", lambda name: name[0].upper(), line.lower()) for line in lines]
+    return parse_header(lines)
 
 
 def _read_columns(text: str, name: str, decimal: str | None) -> tuple[dict[str, Column], Any]:
@@ -149,8 +148,9 @@ def _read_columns(text: str, name: str, decimal: str | None) -> tuple[dict[str, 
 
 
 def _key(heading: str) -> str:
-    """A column's name, whatever its letter case and word spacing."""
-    return re.sub(r"[\s_]+", "_", plain(unescape(heading)).strip().lower())
+    """A column's name, whatever its letter case and spacing, and without its unit repeated."""
+    name = plain(unescape(heading)).strip().lower()
+    return re.sub(r"[\s_]+", "_", re.sub(r"(?<=_)(\w+) \[\1\]$", r"\1", name))
 
 
 def _column(columns: Mapping[str, Column], key: str, name: str) -> Column:

@@ -51,7 +51,8 @@ def synthesize(
     metadata |= {key: clean.metadata[key] for key in kept if key in clean.metadata}
     above = int((np.abs(s11) > 1).sum())
     gain = [f"the added errors take |S11| above 1 at {above:,} points."] if above else []
-    warnings = tuple(dict.fromkeys([LABEL, *gain, *clean.warnings]))
+    inherited = (f"in its source: {warning}" for warning in clean.warnings if warning != LABEL)
+    warnings = (LABEL, *gain, *inherited)
     return replace(clean, s11=s11, metadata=metadata, warnings=warnings)
 
 

@@ -109,7 +109,8 @@ def _pair_parts(found: dict[str, Found], files: str, job: Job) -> Found:
         job.understood("magnitude", "missing: taken as 1")
         job.warn(
             "the magnitude is missing: the files give only phase. |S11| is taken as 1, so "
-            "efficiencies and rates from this table leave out the cell's loss."
+            "efficiencies and rates from this table leave out the cell's loss. If a column holds "
+            "it, name that with --columns."
         )
         found["magnitude"] = (found["phase"][0], np.ones_like(found["phase"][1]))
     forms = [found["complex"]] if "complex" in found else []
@@ -125,7 +126,8 @@ def _pair_parts(found: dict[str, Found], files: str, job: Job) -> Found:
     if not forms:
         raise InputError(
             f"{files}: there is only the {' and '.join(found) or 'heading'} of S11. A table needs "
-            "its phase, or its real and imaginary parts: give the file that has the rest too."
+            "its phase, or its real and imaginary parts: give the file that has the rest too, "
+            "or name its column with --columns."
         )
     points, first = np.unique(np.concatenate([form[0] for form in forms]), return_index=True)
     if not points.size:

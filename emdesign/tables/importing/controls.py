@@ -54,6 +54,12 @@ def choose_axes(
         if in_files and candidate not in chosen and candidate.varies:
             job.understood("varies, but is not a control", candidate.name)
 
+        if candidate.rank is Rank.UNIT_IN_NAME and _contradicts(candidate, chosen[0]):
+            job.warn(
+                f"the file names and {chosen[0].name} in the files give different values. The "
+                f"files' were used; --control {candidate.name} takes those in the names."
+            )
+
     fixed = {}
     for name in sorted(incidence, reverse=True):
         candidate = incidence[name]
@@ -72,19 +78,21 @@ def choose_axes(
 def _fewest(candidates: list[Candidate], slots: IndexArray, frequencies: int) -> list[Candidate]:
     """Take each candidate in turn if it parts points that would otherwise collide."""
     chosen: list[Candidate] = []
+    incomplete: Candidate | None = None
     for candidate in candidates:
         rank = candidate.rank
-        if rank is Rank.BOOKKEEPING or not (candidate.varies or rank is Rank.GIVEN):
-            continue
         collide = slots.max() + 1 < len(slots)
         if candidate.lacking:
-            if collide and not chosen and rank <= Rank.UNIT_IN_NAME:
-                candidate.check()
-            if collide and not chosen and candidate.name.startswith("number"):
-                candidate.check()
+            # Falling back on file names would hide a lost sidecar, or a stray file.
+            telling = rank is Rank.LIKELY or (candidate.varies and rank < Rank.FILE_NAME)
+            incomplete = incomplete or (candidate if telling else None)
             continue
-        if chosen and rank >= Rank.FILE_NAME:
+        if rank >= Rank.FILE_NAME and (chosen or rank is Rank.BOOKKEEPING):
             break  # what still collides is a duplicate, not another state
+        if incomplete and collide and not chosen and rank >= Rank.NUMBER_IN_NAME:
+            incomplete.check()
+        if not (candidate.varies or rank is Rank.GIVEN):
+            continue
         finer = combine([slots, candidate.codes])
         # A result, unlike a setting, has a new value at nearly every frequency.
         is_result = candidate.per_row and rank is Rank.UNKNOWN and frequencies > 1
@@ -101,6 +109,16 @@ def _fewest(candidates: list[Candidate], slots: IndexArray, frequencies: int) ->
     single = next((c for c in whole if c.rank <= Rank.UNIT_IN_NAME), None)
     label = next(c for c in candidates if c.rank is Rank.FILE_NAME)
     return [single or replace(label, found=[label.found[0]] * len(label.found))]
+
+
+def _contradicts(in_names: Candidate, control: Candidate) -> bool:
+    unit = control.unit or (usual_name(control.name, "") or ("", ""))[1]
+    comparable = control.rank is Rank.LIKELY and not control.per_row and not in_names.lacking
+    if not (comparable and unit and kind_of(unit) == kind_of(in_names.unit) and in_names.varies):
+        return False
+    factor = UNITS[in_names.unit].size / UNITS[unit].size
+    numeric = control.values.dtype.kind == in_names.values.dtype.kind == "f"
+    return numeric and not np.allclose(in_names.values * factor, control.values, 0.05, 0)
 
 
 def _changes_with_frequency(candidate: Candidate) -> bool:
@@ -120,7 +138,8 @@ def _control_axes(
             name, values = _with_unit(candidate, name or "control", unit, len(chosen) == 1, job)
         else:
             job.understood("control", f"{name} (named states), from {candidate.origin}")
-        if candidate.rank >= Rank.FILE_NAME and candidate.varies:
+        numbered = any(character.isdigit() for character in str(values[0]))
+        if candidate.rank >= Rank.FILE_NAME and candidate.varies and numbered:
             job.warn(
                 "the files give no control value, so the states are named after their files or "
                 "runs. Give each file's value with --values."

@@ -15,9 +15,10 @@ _QUANTITY_WORDS = re.compile(
 )
 _NUMBER = re.compile(
     r"(?P<sign>(?:(?<![a-z])(?:minus|neg|m|n)_?|(?<![a-z])(?:plus|pos|p)|[+-])?)"
-    r"(?P<digits>\d+(?:(?:[.,p]|v(?=\d+(?![a-z\d]))|(?<=_\d)_(?=\d+m?e?v))\d+)?(?:e[+-]?\d+)?)"
-    r"(?:[ _]?(?P<unit>[a-zμω°]+)(?![a-zμω=]))?"
+    r"(?P<digits>\d+(?:(?:[.,p]|v(?=\d+(?![a-z\d])))\d+)?(?:e[+-]?\d+)?)(?!\d*=)"
+    r"(?:[ _]?(?P<unit>[a-zμω°]+)(?![a-zμω]|\d*=))?"
 )
+_UNDERSCORE_DECIMAL = re.compile(r"(?:([a-z]+)_|^)(-?(?:\d|[1-9]\d))_(?=\d+(?:e?v|pf))")
 _COUNTER_WORDS = ("run", "state", "no", "id", "index", "sample", "case", "step", "file", "meas")
 
 
@@ -54,7 +55,13 @@ def _stems(paths: Sequence[str]) -> list[str]:
     pure = [PurePath(path) for path in paths]
     apart = len({path.parent for path in pure}) > 1
     names = (f"{path.parent.name}__{path.stem}" if apart else path.stem for path in pure)
-    return [_QUANTITY_WORDS.sub(" ", plain(name).lower()).strip(" _") for name in names]
+    stems = (_QUANTITY_WORDS.sub(" ", plain(name).lower()).strip(" _") for name in names)
+    return [_UNDERSCORE_DECIMAL.sub(_decimal, stem) for stem in stems]
+
+
+def _decimal(match: re.Match[str]) -> str:
+    """`cell_0_5V` is 0.5 V, but `run_1_5V` is 5 V."""
+    return match[0] if match[1] in _COUNTER_WORDS else f"{match[1] or ''}_{match[2]}."
 
 
 def _may_be_hyphen(match: re.Match[str]) -> bool:
@@ -67,9 +74,11 @@ def _setting(stem: str, row: list[re.Match[str]], slot: int, hyphen: bool) -> tu
     if unit in ("a", "f", "h", "m", "k"):  # more likely the next parameter's name
         unit = ""
     start = row[slot - 1].end("digits") if slot else 0
-    words = re.findall(r"[^\W\d_]+", stem[start : match.start()])
+    words = re.findall(r"[^\W\d_]+(?:\d+(?==))?", stem[start : match.start()])
     word = words[-1] if words else ""
-    negative = match["sign"][:1] in ("-", "m", "n") and not hyphen
+    # `m1p5V` is −1.5 V, but `m1` may be the first measurement.
+    lettered = match["sign"] in ("m", "n") and not unit and digits.isdigit()
+    negative = match["sign"][:1] in ("-", "m", "n") and not hyphen and not lettered
     value = float(re.sub(r"[,pv_]", ".", digits)) * (-1 if negative else 1)
     if not unit and (word in _COUNTER_WORDS or re.fullmatch(r"0\d+", digits)):
         return "run", Parameter(np.array(value))

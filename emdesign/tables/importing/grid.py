@@ -62,8 +62,9 @@ def fill_grid(points: Points, job: Job) -> tuple[RealArray, Axes, ComplexArray]:
     if len(rows) < len(points.frequency) and (rule != "drop-states" or len(rows) < counts.max()):
         ends = (format_quantity(f, "frequency", 9) for f in np.unique(frequency[[0, -1]]))
         job.warn(
-            f"the states do not all have the same frequencies, or points are missing. The table keeps "
-            f"{len(rows):,} of {len(points.frequency):,} ({' to '.join(ends)}); see --missing."
+            f"the states do not all have the same frequencies, or points are missing. "
+            f"The table keeps {len(rows):,} of {len(points.frequency):,} ({' to '.join(ends)}); "
+            "see --missing."
         )
     axes = {name: values[kept] for name, values in points.axes.items()}
     if used.sum() == len(rows) * kept.sum() == shared[rows].sum():

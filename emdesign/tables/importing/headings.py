@@ -87,12 +87,14 @@ def take_entry(text: str) -> tuple[Entry | None, str]:
 @lru_cache(maxsize=4096)
 def read_heading(heading: str) -> Heading:
     """Understand one heading."""
-    settings, text = take_settings(plain(heading[:2000]))
+    settings, text = take_settings(" ".join(plain(heading[:2000]).split()))
     name, unit = split_name(text)
     if name in FREQUENCY_NAMES or (not name and kind_of(unit) == "frequency"):
         return Heading("frequency", unit, name)
     if kind_of(unit) == "frequency" and re.search("freq", name) and "res" not in name:
         return Heading("frequency", unit, name)
+    if name.endswith("_state") and not settings:  # "Phase state"
+        return Heading("parameter", unit, name)
     if name in ("wavelength", "lambda", "lambda0", "lda0", "λ") and kind_of(unit) == "length":
         return Heading("wavelength", unit, name)
 

@@ -13,10 +13,14 @@ FREQUENCY_NAMES = frozenset(
     ["f", "fr", "freq", "freqs", "frequency", "frequencies", "stimulus", "frequenz", "fréquence"]
 ) | {"frequence", "frecuencia", "frequenza", "frequência", "частота", "频率", "周波数"}
 
-_VALUE = r"""'[^']*'|[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?(?: ?\[\w+\]| ?[^\W\d]+|°)?(?![\w/*^.:-])"""  # noqa: E501
+_NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?"
+_VALUE = rf"'[^']*'|{_NUMBER}(?: ?\[\w+\]| ?[^\W\d]+|°)?(?![\w/*^.:-])"
 _NAME = r"(?<![\w$])\$?([^\W\d]\w{0,60}(?: (?:level|voltage|energy|state))?(?: ?[(\[]\w+[)\]])?)"
 _SETTING = re.compile(rf"""{_NAME} *= *({_VALUE}|[^\s;,(){{}}"]+)""", re.I)
-_LABELLED = re.compile(r"\W*([^\W\d][\w ()\[\]]{0,40}?) *[:,;\t][\s,;]*([^\t;]{1,30}?)[\s,;]*")
+_LABELLED = re.compile(
+    r"\W*([^\W\d][\w ()\[\]]{0,40}?) *(?:[:,;\t]| (?=[+-]?[\d.]+ ?[a-zA-Z]{1,3}$))"
+    r"[\s,;]*([^\t;]{1,30}?)[\s,;]*"
+)
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _NOT_A_BARE_UNIT = ("a", "f", "h", "m")  # `patch_a` and `t_m` are names
 
@@ -61,7 +65,7 @@ def settings_in(lines: Iterable[str]) -> dict[str, Parameter]:
     """Settings in comments and titles: `{a=1; b=2}`, `Bias: 2 V`, or a name and a value."""
     settings: dict[str, Parameter] = {}
     for line in lines:
-        line = plain(line[:20_000]).replace('"', "")
+        line = re.sub(" +", " ", plain(line[:20_000]).replace('"', ""))
         if "=" in line:
             settings |= take_settings(line)[0]
         elif len(line) < 200 and (match := _LABELLED.fullmatch(line)):

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from emdesign.tables.importing.parameters import FREQUENCY_NAMES
 from emdesign.tables.importing.trace import Entry, Parameter, Trace
 from emdesign.tables.sheets.units import UNITS, kind_of, rescale
 
-MAGNITUDE_SCALES = {
+MAGNITUDE_SCALES: dict[str, tuple[str, Callable[[RealArray], RealArray]]] = {
     "db": ("dB", lambda level: 10 ** (level / 20)),
     "linear": ("linear", lambda ratio: ratio),
     "loss": ("return loss in dB", lambda level: 10 ** (-level / 20)),

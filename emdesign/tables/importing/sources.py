@@ -11,7 +11,9 @@ from pathlib import Path, PurePath
 
 from emdesign.errors import InputError
 from emdesign.inputs.text import decode, read_bytes
+from emdesign.tables.importing.job import Job
 from emdesign.tables.ordering import natural_key
+from emdesign.tables.sheets.blocks import ends_early
 
 MAX_UNPACKED_BYTES = 400_000_000
 MAX_FILES = 20_000
@@ -33,6 +35,13 @@ class Source:
 
     def text(self, encoding: str | None) -> str:
         return decode(self.load(), str(self), encoding)
+
+    def rows(self, job: Job) -> str:
+        """The text of a format that has no count or end mark to show that it is whole."""
+        text = self.text(job.hints.encoding)
+        if ends_early(text):
+            job.warn(f"{self.path.name} ends abruptly, and may be cut short. Check its last line.")
+        return text
 
     def beside(self, name: str) -> "Source | None":
         """The file of that name in the same folder."""

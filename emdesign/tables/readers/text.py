@@ -28,7 +28,7 @@ _EXAMPLE = "--columns frequency_ghz,bias_v,s11_db,phase_deg"
 
 
 def read(source: Source, job: Job) -> Table | list[Trace]:
-    text = source.text(job.hints.encoding)
+    text = source.rows(job)
     if is_table_text(text):
         return parse_table(text, str(source), job.hints.decimal)
     head = "\n".join(line[:1000] for line in text[:20_000].split("\n"))

@@ -38,7 +38,7 @@ class _File:
 
 
 def read(source: Source, job: Job) -> Table | list[Trace]:
-    file = _split(source, source.text(job.hints.encoding))
+    file = _split(source, source.rows(job))
     unit, kind, form, resistance = _options(source, file, job)
     ports = _port_count(source, file)
     tidy = io.StringIO(_tidy(source, file, ports, f"# hz {kind} {form} r {resistance}"))

@@ -19,6 +19,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d+)?")
     for mark, other in (".,", ",.")
 }
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
 _BLANKS = frozenset(["", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"])
 _UNSAFE = re.compile(
     r"%(?=[0-9A-Fa-f]{2})|[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]"
@@ -63,6 +64,8 @@ class Column:
 def read_number(cell: str, notation: Notation = EITHER_MARK) -> tuple[complex, str] | None:
     """A cell's value and the unit typed beside it, or None if it is not a number."""
     cell = plain(cell).strip()
+    if " " in cell and _SPACED_THOUSANDS.fullmatch(cell):
+        cell = cell.replace(" ", "")
     try:
         if (match := _REAL.fullmatch(cell)) and (not match[2] or unit_key(match[2])):
             return _real(match[1], notation), unit_key(match[2] or "")

@@ -54,7 +54,7 @@ def _cells(line: str, block: Block, short: bool = False) -> list[str] | None:
     filled = width
     while filled and _is_spare(block, filled - 1):
         filled -= 1
-    line = re.sub(r'^\s*("?)\s*(?:[#%!]+|//) ?', r"\1", plain(line))
+    line = re.sub(r'^\s*+("?)\s*+(?:[#%!]+|//) ?', r"\1", plain(line))
     for cells in _splits(line, block.delimiter):
         cells = [""] * short + [cell.strip().strip('"').strip() for cell in cells]
         while len(cells) > width and not cells[-1]:
