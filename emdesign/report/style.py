@@ -65,11 +65,13 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
 
 def ensure_axes(ax: Axes | None) -> Axes:
     """The given axes, or new pyplot ones, which a notebook shows by itself."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+    if ax is None:
+        from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
+        return pyplot.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
+    for label in (ax.xaxis.label, ax.yaxis.label, ax.title):  # made before our style applied
+        label.set_parse_math(False)
+    return ax
 
 
 def plain_log_axis(ax: Axes, which: str) -> None:
