@@ -10,7 +10,7 @@ from emdesign.report.style import panels
 if __name__ == "__main__":
     table = emdesign.load_table("paper")
     figure, axes = panels(1, 3)
-    figure.set_size_inches(11.5, 3.3)
+    figure.set_size_inches(13, 3.5)
     plots.plot_cell_side(table.study, ax=axes[0]).set_title("The cell")
     both = emdesign.Validation(table, emdesign.load_table("paper-meep"))
     plots.plot_both_solvers(both, "phase", ax=axes[1]).set_title("Its table, at 1.6 THz")

@@ -25,8 +25,9 @@ def shipped(shelf: Shelf) -> dict[str, Path]:
 def describe(path: Path) -> str:
     """One line about a shipped file: its first comment, or the command that makes a table."""
     if path.suffix == ".csv":
-        return f"made by: {table_recipes()[path.stem]}"
-    with path.open(encoding="utf-8") as file:
+        recipe = table_recipes().get(path.stem)
+        return f"made by: {recipe}" if recipe else ""
+    with path.open(encoding="utf-8", errors="replace") as file:
         return file.readline().lstrip("#").strip()
 
 

@@ -114,7 +114,8 @@ def test_a_missing_meep_is_an_error_when_it_was_asked_for(cli, tmp_path):
 
 @pytest.mark.meep
 def test_the_whole_chain_with_meep_and_its_command_reproduces_it(cli, tmp_path):
-    small = {"cell.a": ["60 um", "56 um"], "sweep.fermi_level": ["0.5 eV", "1 eV"]}
+    small = {"cell.a": ["50 um", "46 um"], "sweep.fermi_level": ["1 eV", "2 eV"]}
+    small |= {"sheet.relaxation_time": "0.2 ps", "sweep.frequency.points": 5}
     first = riscomm.make_report("paper", tmp_path / "first", overrides=small, draws=4)
     assert first.to_dict()["meep"]["max_abs_difference"] < 0.05
     with opened(first.page) as page:
