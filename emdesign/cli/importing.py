@@ -62,6 +62,7 @@ def command(
 
     Example: emdesign import paper-synthetic --shift-plane 10um -o shifted.csv
     """
+    from emdesign.tables.checks import check_table
     from emdesign.tables.export import export_format, export_table
     from emdesign.tables.importing.job import some
     from emdesign.tables.importing.run import import_table
@@ -96,7 +97,8 @@ def command(
     if output is not None:
         _refuse_to_replace_data(output, files)
         export_table(table, output, to=export_format(output, None, default="csv"))
-    shell.warn(table.warnings)
+    warnings = list(dict.fromkeys([*table.warnings, *check_table(table)]))  # our own files too
+    shell.warn(warnings)
     facts = [
         (topic, some([*map(str, fact)]) if isinstance(fact, list) else str(fact))
         for topic, fact in record.items()
@@ -107,7 +109,7 @@ def command(
         "axes": list(table.axes),
         "frequencies": len(table.frequency),
         "states": len(table.control),
-        "warnings": table.warnings,
+        "warnings": warnings,
         "output": output,
     }
     last = f"Wrote {output}." if output else "Nothing was written: add -o TABLE.csv."

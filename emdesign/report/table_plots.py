@@ -40,10 +40,13 @@ def plot_against_frequency(
     quantity = choose(quantity, _LABELS, "quantity")
     picks = _spread(len(table.control)) if columns is None else np.asarray(columns)
     x, unit = _frequency_axis(table)
+    middle = len(x) // 2
+    along_control = _values(table.s11[middle], quantity)
     for column, color in zip(picks, _shades(len(picks)), strict=True):
+        y = _values(table.s11[:, column], quantity)
         ax.plot(
             x,
-            _values(table.s11[:, column], quantity),
+            y + along_control[column] - y[middle],  # whole turns, so that neighbours lie together
             color=color,
             marker="o" if len(x) <= _MAX_MARKED else None,
             label=state_label(table.axes, column),
@@ -121,11 +124,11 @@ def plot_locus(
         ax.plot(chosen.real, chosen.imag, "s", color=COLORS[1], label=f"best {len(chosen)} states")
     for index in marked if len(marked) <= _MAX_NAMED else ():
         _name_point(ax, states.s11[index], state_label(states.controls, index))
-    reach = max(1.15, 1.1 * np.abs(states.s11).max(), 0 if first else ax.get_xlim()[1])
+    reach = max(1.25, 1.1 * np.abs(states.s11).max(), 0 if first else ax.get_xlim()[1])
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set(xlabel="Re S11", ylabel="Im S11")
     ax.set_title(f"At {format_quantity(states.frequency, 'frequency', 6)}")
-    _legend(ax, "")
+    _legend(ax, "", "upper right")
     return ax
 
 
@@ -148,9 +151,11 @@ def overview_figure(
 def comparison_figure(
     tables: Mapping[str, Table], *, frequency: float | str | None = None
 ) -> Figure:
-    """Named tables on the same axes, at one frequency."""
-    figure, axes = panels(1, 3)
-    for label, table in tables.items():
+    """Named tables at one frequency: on the same axes, unless their controls differ."""
+    apart = len({table.control_name for table in tables.values()}) > 1
+    figure, every = panels(len(tables) if apart else 1, 3)
+    for row, (label, table) in enumerate(tables.items()):
+        axes = every[3 * row :] if apart else every
         plot_against_control(table, "magnitude", frequency=frequency, label=label, ax=axes[0])
         plot_against_control(table, "phase", frequency=frequency, label=label, ax=axes[1])
         plot_locus(table, frequency=frequency, label=label, ax=axes[2])
@@ -221,6 +226,6 @@ def _name_point(ax: Axes, point: complex, text: str) -> None:
     )
 
 
-def _legend(ax: Axes, title: str) -> None:
+def _legend(ax: Axes, title: str, place: Any = "best") -> None:
     if count := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(title=title or None, title_fontsize=8, ncols=1 + (count > 4))
+        ax.legend(loc=place, title=title or None, title_fontsize=8, ncols=1 + (count > 4))

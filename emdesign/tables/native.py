@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emdesign.errors import InputError
-from emdesign.inputs.text import read_text
 from emdesign.output import PathLike, atomic_path
 from emdesign.tables.header import header_lines, parse_header
 from emdesign.tables.ordering import sort_states
@@ -78,13 +77,8 @@ def is_table_text(text: str) -> bool:
     return _MARK.search(text, 0, 100_000) is not None
 
 
-def read_table(path: PathLike) -> Table:
-    """Read one of our tables, as written or as a spreadsheet saved it again."""
-    return parse_table(read_text(path), str(path))
-
-
 def parse_table(text: str, name: str, decimal: str | None = None) -> Table:
-    """The table in a file's text. `name` is for messages."""
+    """The table in a file's text, as written or as a spreadsheet saved it again."""
     header = _read_header(text)
     check_version(header, name)
     expected, as_written = header.pop(ROWS_KEY, None), header.pop(ORDER_KEY, None)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 INCIDENCE_AXES = ("theta_deg", "polarization")
 DATA_COLUMNS = ("s11_re", "s11_im", "magnitude", "phase_deg")
+_HUGE = 1e30  # no reading is this large, and its powers stay finite
 _SAME = 1e-9  # relative: closer frequencies are one frequency
 
 
@@ -82,8 +83,8 @@ class Table:
             or frequency[0] < 0
         ):
             raise InputError("a table's frequencies must ascend from zero up, without repeats.")
-        if not np.isfinite(s11).all():
-            raise InputError("s11 has a value that is not a finite number. Remove that point.")
+        if not (np.abs(s11) < _HUGE).all():
+            raise InputError("s11 has a value that is huge or not a number. Remove that point.")
         if (
             len(set(zip(*(values.tolist() for values in axes.values()), strict=True)))
             < s11.shape[1]

@@ -76,6 +76,14 @@ class Candidate:
     def varies(self) -> bool:
         return len(np.unique(self.values)) > 1
 
+    @property
+    def parts_like_traces(self) -> bool:
+        """Whether it differs between two traces of one part, unlike a magnitude and its phase."""
+        if self.per_row:
+            return False
+        parts = [trace.part for trace in self.traces]
+        return len(set(zip(parts, self.values.tolist(), strict=True))) > len(set(parts))
+
     def at_points(self, values: NDArray[Any]) -> NDArray[Any]:
         """Something shaped like `values`, for each point."""
         return values if self.per_row else np.repeat(values, [len(t.values) for t in self.traces])

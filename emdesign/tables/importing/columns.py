@@ -38,7 +38,7 @@ class Frame:
 
 def frame_traces(frame: Frame, job: Job) -> list[Trace]:
     """A trace for each column of S11. There are none if no heading names one."""
-    headings = _settle_roles(frame)
+    headings = _settle_roles(frame, job)
     parameters = dict(frame.settings)
     frequencies = {}
     for index, heading in enumerate(headings):
@@ -76,7 +76,7 @@ def frame_traces(frame: Frame, job: Job) -> list[Trace]:
     return traces
 
 
-def _settle_roles(frame: Frame) -> list[Heading]:
+def _settle_roles(frame: Frame, job: Job) -> list[Heading]:
     """Each heading's meaning, given its values and the other headings."""
     pairs = zip(map(read_heading, frame.headings), frame.columns, strict=True)
     headings = [_by_values(heading, column) for heading, column in pairs]
@@ -85,9 +85,13 @@ def _settle_roles(frame: Frame) -> list[Heading]:
     for index, heading in enumerate(headings):
         if heading.doubtful:
             taken = plain & {heading.role, "complex", "imag"}
-            if taken or not (heading.label in ("", *labels) or _names_state(heading)):
+            numbers = frame.columns[index].numbers
+            fixed = len(numbers) > 1 and (numbers == numbers[0]).all() and not heading.label
+            if taken or fixed or not (heading.label in ("", *labels) or _names_state(heading)):
                 unit = heading.unit if heading.role == "phase" else ""
                 headings[index] = Heading("parameter", unit, heading.name)
+            elif not (heading.label or heading.settings):
+                job.warn(f"the column '{frame.headings[index]}' was taken as S11's {heading.role}.")
     if not any(heading.role in PARTS for heading in headings):
         return _as_matrix(frame, headings)
     entry = None
@@ -135,6 +139,8 @@ def _as_matrix(frame: Frame, headings: list[Heading]) -> list[Heading]:
 def _quantities(headings: list[Heading]) -> dict[int, Heading]:
     """The columns to use. A label names a state only where it tells like columns apart."""
     found = {index: heading for index, heading in enumerate(headings) if heading.role in PARTS}
+    named = {heading.role for heading in found.values() if heading.entry}
+    found = {i: h for i, h in found.items() if h.entry or h.role not in named}
     unlabelled = {(h.entry, h.role) for h in found.values() if not h.label}
     found = {i: h for i, h in found.items() if not h.label or (h.entry, h.role) not in unlabelled}
     labels = Counter(key[:2] for key in {(h.entry, h.role, h.label) for h in found.values()})

@@ -98,9 +98,10 @@ def _fewest(candidates: list[Candidate], slots: IndexArray, frequencies: int) ->
         is_result = candidate.per_row and rank is Rank.UNKNOWN and frequencies > 1
         if is_result and _changes_with_frequency(candidate):
             continue
-        sure = not chosen and rank <= Rank.UNIT_IN_NAME
-        renames = chosen and rank is Rank.NUMBER_IN_NAME and chosen[0].rank is not rank
-        if sure or (finer.max() > slots.max() and not renames):
+        # Curves on interleaved grids never collide, and are different states all the same.
+        sure = not chosen and (rank <= Rank.UNIT_IN_NAME or candidate.parts_like_traces)
+        numbers_copies = chosen and rank is Rank.NUMBER_IN_NAME and chosen[0].rank is not rank
+        if sure or (finer.max() > slots.max() and not numbers_copies):
             chosen.append(candidate)
             slots = finer
     if chosen:

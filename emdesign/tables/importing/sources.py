@@ -13,7 +13,7 @@ from emdesign.errors import InputError
 from emdesign.inputs.text import decode, read_bytes
 from emdesign.tables.importing.job import Job
 from emdesign.tables.ordering import natural_key
-from emdesign.tables.sheets.blocks import ends_early
+from emdesign.tables.sheets.dialect import ends_early
 
 MAX_UNPACKED_BYTES = 400_000_000
 MAX_FILES = 20_000

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from emdesign.tables.sheets.blocks import DELIMITERS, Block, split_cells
+from emdesign.tables.sheets.blocks import Block
+from emdesign.tables.sheets.dialect import DELIMITERS, split_cells
 from emdesign.tables.sheets.units import plain, unit_key
 
 _RULE = re.compile(r"[\W_]*")

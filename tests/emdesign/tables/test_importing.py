@@ -126,6 +126,15 @@ def test_results_and_row_numbers_are_not_controls(read, rows, same):
         read(header + body + "99,0,28,0.1,0.1,3,4,ok\n")
 
 
+def test_hfss_angles_of_the_source_are_not_the_phase(read, rows, same):
+    body = "".join(f"0,{line}\n" for line in rows("db deg").splitlines())
+    for angle in ("Phi", "Phase"):
+        names = f"{angle} [deg],Vb [V],Freq [GHz],dB(S(1,1)) [],ang_deg(S(1,1)) [deg]\n"
+        same(read(names + body))
+    with pytest.raises(InputError, match="only the magnitude"):
+        read("Phi [deg],Freq [GHz],dB(S(1,1)) []\n0,1,-1\n0,2,-1\n")
+
+
 def test_named_states(read, folder, truth):
     long = read(
         "state,f (GHz),mag,phase (deg)\nON,5,0.9,10\noff,5,0.8,-170\non,6,0.9,5\noff,6,0.8,-175"
@@ -235,6 +244,13 @@ def test_different_grids_keep_every_point_of_the_shared_band(read):
     np.testing.assert_allclose(table.s11.T, [[0.1, 0.2, 0.4, 0.6], [0.1j, 0.2j, 0.3j, 0.6j]])
     with pytest.raises(InputError, match="no frequency in common"):
         read(RE_IM + "0,1,0,0\n0,2,0.2,0\n1,3,0,0.1\n1,4,0,0.3\n")
+
+
+@pytest.mark.parametrize("names", [("on", "off"), ("1", "2")])
+def test_files_on_interleaved_grids_are_different_states(names, folder):
+    texts = ["# GHz S RI\n1 0.1 0\n3 0.1 0\n", "# GHz S RI\n2 0.5 0\n4 0.5 0\n"]
+    table = import_table(folder({f"{n}.s1p": text for n, text in zip(names, texts, strict=True)}))
+    assert np.sort(table.s11.real).tolist() == [[0.1, 0.5], [0.1, 0.5]]
 
 
 def test_frequencies_that_differ_by_rounding_are_one(folder):

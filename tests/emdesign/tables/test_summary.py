@@ -65,7 +65,7 @@ def test_figures_cope_with_any_table(truth):
         overview_figure(family, bits=2),
         comparison_figure({"a": truth, "b": named}, frequency=28e9),
     ]
-    assert [len(figure.axes) for figure in figures] == [3, 6, 3]
+    assert [len(figure.axes) for figure in figures] == [3, 6, 6]
     assert len(figures[1].axes[0].lines) == 2
     figures[0].savefig(io.BytesIO(), format="svg")
 
