@@ -12,6 +12,7 @@ from .spectrum import Record, reflection
 # A sheet's edges and corners converge a little slower than 1/level², which extrapolation assumes.
 SAFETY = 1.5
 FLOOR = 0.002  # what two meshes can hide between them, and the absorbers' share
+RESONANT_SLOPE = 10  # a gentler dS11/d(ln f) may be the substrate's delay
 
 
 class Accuracy(NamedTuple):
@@ -27,6 +28,25 @@ class Estimate(NamedTuple):
     by_level: Any  # S11 on each mesh, before extrapolation
 
 
+def slope(problem: Problem, record: Record, frequency: Any) -> Any:
+    """dS11/d(ln f)."""
+    above, below = (reflection(problem, record, frequency * scale) for scale in (1.001, 0.999))
+    return (above - below) / 0.002
+
+
+def along_resonance(slopes: Any, weights: Any) -> Any:
+    """The factor that makes a step extrapolate the position of a pole, rather than S11 itself.
+
+    A mesh moves a pole p, so S11 = b + r/(f − p) moves on a circle. The ratio of f − p on two
+    meshes is the inverse square root of the ratio of their slopes. Away from a pole it is 1.
+    """
+    coarse, fine = slopes[:-1], slopes[1:]
+    ratio = (coarse * fine.conj() + RESONANT_SLOPE**2) / (np.abs(fine) ** 2 + RESONANT_SLOPE**2)
+    move = ratio**-0.5 - 1
+    move /= np.maximum(np.abs(move), 1)  # a pole that moved by more than its width tells little
+    return (1 + move) / (1 - weights * move)
+
+
 def extrapolate(problem: Problem, records: list[Record], frequency: Any) -> Estimate:
     """Richardson's extrapolation to a mesh with no width, from the two finest."""
     spectra = [reflection(problem, record, frequency) for record in records]
@@ -39,7 +59,8 @@ def extrapolate(problem: Problem, records: list[Record], frequency: Any) -> Esti
     squares = np.array([record.level**2 for record in records[: len(spectra)]])
     weights = squares[:-1] / np.diff(squares)
     steps = weights[:, None] * np.diff(by_level, axis=0)
-    limits = by_level[1:] + steps
+    slopes = np.array([slope(problem, record, frequency) for record in records[: len(spectra)]])
+    limits = by_level[1:] + steps * along_resonance(slopes, weights[:, None])
 
     error = SAFETY * np.abs(steps[-1])
     if len(limits) > 1:
