@@ -199,8 +199,7 @@ class Table:
 
     def overview(self) -> list[tuple[str, str]]:
         """(label, value) for people: the table's origin and what it covers."""
-        ends = (format_quantity(f, "frequency", 6) for f in np.unique(self.frequency[[0, -1]]))
-        rows = [("frequencies", f"{len(self.frequency)}: {' to '.join(ends)}")]
+        rows = [("frequencies", f"{len(self.frequency)}: {self._band}")]
         rows += [(name, range_label(name, values)) for name, values in self.axes.items()]
         keys = ("origin", "solver", "error_estimate", *INCIDENCE_AXES)
         known = ((key, self.metadata[key]) for key in keys if key in self.metadata)
@@ -213,11 +212,14 @@ class Table:
         return html_table("S11 table", (), self.overview() + warnings)
 
     def __repr__(self) -> str:
-        band = " to ".join(format_quantity(f, "frequency", 6) for f in self.frequency[[0, -1]])
-        return (
-            f"<Table: {len(self.frequency)} frequencies, {band}; "
-            f"{self.s11.shape[1]} states of {', '.join(self.axes)}>"
-        )
+        count = len(self.frequency)
+        band = f"{count} frequencies, {self._band}" if count > 1 else self._band
+        return f"<Table: {band}; {self.s11.shape[1]} states of {', '.join(self.axes)}>"
+
+    @property
+    def _band(self) -> str:
+        ends = np.unique(self.frequency[[0, -1]])
+        return " to ".join(format_quantity(end, "frequency", 6) for end in ends)
 
     def _select_polarization(self, polarization: str) -> "Table":
         fixed = self.metadata.get("polarization", polarization)

@@ -112,6 +112,8 @@ def _in_hertz(source: str, stated: Parameter | None, job: Job) -> RealArray:
             f"{source} has no frequency column. If it is for one frequency, give that, such as "
             "--frequency 28GHz. Otherwise name its columns with --columns."
         )
+    if job.hints.frequency is not None:
+        job.warn("--frequency was not used: the files give their own frequencies.")
     if stated.problem:
         raise InputError(stated.problem)
     low, high = stated.values.min(), stated.values.max()
