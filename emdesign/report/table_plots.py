@@ -124,7 +124,7 @@ def plot_locus(
         ax.plot(chosen.real, chosen.imag, "s", color=COLORS[1], label=f"best {len(chosen)} states")
     for index in marked if len(marked) <= _MAX_NAMED else ():
         _name_point(ax, states.s11[index], state_label(states.controls, index))
-    reach = max(1.25, 1.1 * np.abs(states.s11).max(), 0 if first else ax.get_xlim()[1])
+    reach = max(1.4, 1.1 * np.abs(states.s11).max(), 0 if first else ax.get_xlim()[1])
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set(xlabel="Re S11", ylabel="Im S11")
     ax.set_title(f"At {format_quantity(states.frequency, 'frequency', 6)}")
@@ -214,14 +214,14 @@ def _label_quantity(ax: Axes, quantity: str) -> None:
 
 
 def _name_point(ax: Axes, point: complex, text: str) -> None:
-    """Write on the side of the origin, where a passive cell's locus leaves room."""
+    """Write on the outside, where the locus leaves room."""
     ax.annotate(
         text,
         (point.real, point.imag),
-        xytext=(-5 if point.real > 0 else 5, -4 if point.imag > 0 else 4),
+        xytext=(4 if point.real > 0 else -4, 3 if point.imag > 0 else -3),
         textcoords="offset points",
-        ha="right" if point.real > 0 else "left",
-        va="top" if point.imag > 0 else "bottom",
+        ha="left" if point.real > 0 else "right",
+        va="bottom" if point.imag > 0 else "top",
         fontsize=7,
     )
 
