@@ -36,12 +36,17 @@ def table_recipes() -> dict[str, str]:
     return tomllib.loads((_ROOT / _FOLDERS["table"] / "recipes.toml").read_text(encoding="utf-8"))
 
 
+def is_shipped(source: PathLike, shelf: Shelf) -> bool:
+    """Whether `source` is a shipped name, in any letter case, that no file of the user's hides."""
+    return str(source).lower() in shipped(shelf) and not Path(source).is_file()
+
+
 def locate(source: PathLike, shelf: Shelf) -> Path:
     """The user's file if there is one, else the shipped file of that name, else their folder."""
     path, names = Path(source), shipped(shelf)
     try:
-        if not path.is_file() and str(source) in names:
-            return names[str(source)]
+        if is_shipped(source, shelf):
+            return names[str(source).lower()]
         if path.exists():
             return path
     except OSError as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from emdesign.errors import EmdesignError, InputError
 from emdesign.fit.run import Fit, fit_table
-from emdesign.inputs.shipped import shipped
+from emdesign.inputs.shipped import is_shipped
 from emdesign.inputs.toml import Overrides
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
@@ -115,10 +115,7 @@ def _is_study(source: Study | Table | PathLike) -> bool:
     """A name that is both a shipped study and a shipped table means the study."""
     if isinstance(source, Study | Table):
         return isinstance(source, Study)
-    path = Path(source)
-    return path.suffix.lower() == ".toml" or (
-        str(source) in shipped("study") and not path.is_file()
-    )
+    return Path(source).suffix.lower() == ".toml" or is_shipped(source, "study")
 
 
 def _one_incidence(table: Table, request: Request) -> tuple[Table, list[str]]:
