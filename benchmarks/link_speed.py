@@ -1,6 +1,6 @@
 """Speed and memory of the link optimisers, as ratios measured in one run, on one thread.
 
-    python benchmarks/link_speed.py [dense] [pymanopt] [scaling] [steps]
+    python benchmarks/link_speed.py [scaling] [dense] [pymanopt] [steps]
 
 `pymanopt` needs the extra "bench". The script exits with 1 if a target is missed.
 """
@@ -190,17 +190,17 @@ def step_rules():
         for rule in rules.values():
             phase, trace = gradient.descend(channel, rule)
             rate = problem.rate(nearest_phases(states.middle).pick(phase)).mean()
-            power = 10 * np.log10(trace.history.max(0)).mean()
-            columns[-1].append(f"{rate:.2f} b/s/Hz, {trace.iterations.mean():5.1f}, {power:.2f} dB")
+            columns[-1].append(f"{rate:.2f} b/s/Hz, {trace.iterations.mean():5.1f}")
     for name, *cells in zip(["", *rules], *columns, strict=True):
-        print(f"  {name:16}" + "".join(f"{cell:>34}" for cell in cells))
+        print(f"  {name:16}" + "".join(f"{cell:>24}" for cell in cells))
     return True
 
 
+# Scaling comes first, because a child process inherits its parent's record of peak memory.
 PARTS = {
+    "scaling": scaling,
     "dense": against_dense,
     "pymanopt": against_pymanopt,
-    "scaling": scaling,
     "steps": step_rules,
 }
 
@@ -208,5 +208,5 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
     with threadpool_limits(1):
-        outcomes = [PARTS[name]() for name in sys.argv[1:] or PARTS]
+        outcomes = [part() for name, part in PARTS.items() if name in (sys.argv[1:] or PARTS)]
     sys.exit(not all(outcomes))

@@ -10,7 +10,7 @@ from riscomm.optimizers.exact import exact_optimum, is_easy, rank_one
 from riscomm.optimizers.gradient import adaptive_descent, constant_descent
 from riscomm.optimizers.problem import Optimizer, Problem, Solution, Trace
 
-_ONE_START_ABOVE = 2**17  # elements
+_ONE_START_ABOVE = 2**16  # elements
 _START_BUDGET = 2**14  # elements × subcarriers over all random starts
 
 

@@ -84,5 +84,5 @@ def unused_settings(scenario: Scenario, has_table: bool) -> list[str]:
 
 def _beside(scenario: Path, table: str) -> str:
     neighbour = scenario.parent / table
-    is_shipped = table in shipped("table") and not neighbour.is_file()
-    return table if is_shipped else str(neighbour)
+    is_shipped = table.lower() in shipped("table") and not neighbour.is_file()
+    return table.lower() if is_shipped else str(neighbour)
