@@ -108,6 +108,6 @@ def _bars(rates: Rates, ax: Axes) -> Axes:
         ax.bar_label(bar, fmt="%.2f", padding=2)
     ax.set(xlabel=RATE, title=f"{rates.budget.capitalize()} budget")
     ax.grid(False, axis="y")
-    ax.margins(x=0.12)
+    ax.margins(x=0.18)
     ax.invert_yaxis()
     return ax
