@@ -69,9 +69,12 @@ def smooth(options: argparse.Namespace) -> None:
     sides = np.linspace(65.2, 66.2, 6).round(3)
     results = [check(paper_cell([0.355], {"cell.a": f"{a} um"}), options) for a in sides]
     meep, built_in = np.array([(r.meep.s11, r.expected) for r in results]).swapaxes(0, 1)
-    step, departure = (np.abs(np.diff(s, axis=0)).max() for s in (built_in, meep - built_in))
-    print(f"a from {sides[0]} to {sides[-1]} µm, in steps of {sides[1] - sides[0]:.1f} µm:")
-    print(f"S11 moves by up to {step:.4f} a step; Meep's step differs by at most {departure:.4f}.")
+    steps, departures = (
+        np.abs(np.diff(s, axis=0)).max(axis=(1, 2)) for s in (built_in, meep - built_in)
+    )
+    print("| a moves to (µm) | S11 moves by | Meep's move differs by |")
+    for side, step, departure in zip(sides[1:], steps, departures, strict=True):
+        print(f"| {side} | {step:.4f} | {departure:.4f} |")
 
 
 def affordable_cells(first_seed: int) -> Iterator[tuple[int, Study]]:
