@@ -1,8 +1,5 @@
 """The `emdesign` entry point. A subcommand is a module with `command`, and a name below."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 from emdesign.cli.shell import make_app, run_app
 
 COMMANDS = {
@@ -26,11 +23,10 @@ COMMANDS = {
 
 app = make_app(
     "Design a tunable metasurface cell and make its S11 table.\n\n"
-    "Example: emdesign sweep paper -o table.csv"
+    "Example: emdesign sweep paper -o table.csv",
+    "emdesign.cli",
+    COMMANDS,
 )
-for name, module in COMMANDS.items():
-    if find_spec(f"emdesign.cli.{module}"):
-        app.command(name)(import_module(f"emdesign.cli.{module}").command)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ import typer
 from emdesign.errors import EmdesignError, InputError
 from emdesign.inputs.shipped import Shelf, describe, shipped
 from emdesign.inputs.units import parse_quantity
+from emdesign.lazy import resolve
 from emdesign.output import write_text
 from emdesign.progress import Progress
 from emdesign.version import VERSION
@@ -44,15 +45,15 @@ CacheOption = Annotated[
 NoCacheOption = Annotated[bool, typer.Option("--no-cache", help="Neither read nor keep runs.")]
 
 
-def make_app(summary: str) -> typer.Typer:
-    """A command group with plain help text and `--version`."""
+def make_app(summary: str, package: str, commands: Mapping[str, str]) -> typer.Typer:
+    """A command group. `commands` maps each name to the module of `package` with its `command`."""
     app = typer.Typer(
         help=summary,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
 
     def show_version(wanted: bool) -> None:
@@ -68,6 +69,10 @@ def make_app(summary: str) -> typer.Typer:
     ) -> None:
         """Options of the group itself."""
 
+    for name, module in commands.items():
+        command = resolve(f"{package}.{module}:command")
+        # Left alone, the list of commands cuts each summary short.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

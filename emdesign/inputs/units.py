@@ -105,7 +105,7 @@ def format_quantity(value: float, kind: str, digits: int | None = None) -> str:
     if not math.isfinite(value):
         return f"{value} {next(iter(units))}"
     exact = Decimal(repr(float(value)))
-    fitting = [unit for unit, size in units.items() if size <= abs(exact)]
+    fitting = [unit for unit, size in units.items() if size <= (abs(exact) or 1)]
     unit = fitting[-1] if fitting else next(iter(units))
     for shown in [digits] if digits else range(1, 26):
         rounded = Decimal(f"{exact / units[unit]:.{shown}g}").normalize()

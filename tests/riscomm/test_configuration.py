@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array
 
 from emdesign.errors import InputError
 from riscomm import configure
@@ -134,11 +135,17 @@ def test_files_that_are_refused_unread(tmp_path):
                 header = {"descr": "<c16", "fortran_order": False, "shape": (10**6, 10**6)}
                 np.lib.format.write_array_header_1_0(member, header)
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600))
+    savemat(tmp_path / "sparse.mat", {"H1": 1, "H2": 1, "Hd": csc_array([[1.0]])})
+    savemat(tmp_path / "tag.mat", {"H1": np.ones((4, 1)), "H2": np.ones((1, 4))})
+    sound, doubles = (tmp_path / "tag.mat").read_bytes(), b"\x09\0\0\0\x20\0\0\0"
+    (tmp_path / "tag.mat").write_bytes(sound.replace(doubles, b"\xee\x7f" + doubles[2:]))
     savemat(tmp_path / "struct.mat", {"H1": {"a": 1}, "H2": 1})
     cases = {
         "pickled.npz": "object",
         "huge.npz": "limit",
         "new.mat": "'-v7'",
+        "sparse.mat": "is a sparse array",
+        "tag.mat": "tag.mat",
         "struct.mat": "is a struct",
     }
     for name, message in cases.items():

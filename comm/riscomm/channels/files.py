@@ -13,6 +13,7 @@ from emdesign.arrays import ComplexArray
 from emdesign.errors import InputError
 from emdesign.inputs.text import read_bytes
 from emdesign.output import PathLike
+from emdesign.tables.readers.mat_layout import checked_mat
 from riscomm.channels.channel import MAX_ENTRIES, Channel
 
 ChannelsLike = Mapping[str, ArrayLike] | PathLike
@@ -76,13 +77,16 @@ def _read_npz(file: io.BytesIO) -> dict[str, Any]:
 def _read_mat(file: io.BytesIO) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
+    checked = io.BytesIO(checked_mat(file.getvalue(), "it"))  # damage can crash SciPy's reader
     contents = {name: (shape, kind) for name, shape, kind in whosmat(file)}
     keys = list(_find(contents).values())
     for key in keys:
-        if contents[key][1] in ("cell", "struct", "object", "char", "function", "opaque"):
-            raise InputError(f"{key} is a {contents[key][1]}. Save it as an array of numbers.")
+        if contents[key][1] in ("cell", "struct", "object", "char", "function", "opaque", "sparse"):
+            raise InputError(
+                f"{key} is a {contents[key][1]} array. Save it as a full array of numbers."
+            )
     _check_size(sum(math.prod(contents[key][0]) for key in keys))
-    loaded = loadmat(file, variable_names=keys)
+    loaded = loadmat(checked, variable_names=keys)
     return dict.fromkeys(contents) | {key: loaded[key] for key in keys}
 
 

@@ -1,8 +1,5 @@
 """The `riscomm` entry point. A subcommand is a module with `command`, and a name below."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 from emdesign.cli.shell import make_app, run_app
 
 COMMANDS = {
@@ -16,11 +13,10 @@ COMMANDS = {
 
 app = make_app(
     "See what a metasurface's S11 table does for a radio link.\n\n"
-    "Example: riscomm run paper-snr --table paper"
+    "Example: riscomm run paper-snr --table paper",
+    "riscomm.cli",
+    COMMANDS,
 )
-for name, module in COMMANDS.items():
-    if find_spec(f"riscomm.cli.{module}"):
-        app.command(name)(import_module(f"riscomm.cli.{module}").command)
 
 
 def main() -> None:

@@ -3,7 +3,6 @@ import io
 import random
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,8 +134,8 @@ def test_states_keep_their_order(truth, tmp_path, same):
     same(load_table(tmp_path / "a.csv"), table, 0)
 
 
-def test_format_1_opens_for_good():
-    table = load_table(Path(__file__).with_name("format-1.csv"))
+def test_format_1_opens_for_good(root):
+    table = load_table(root / "tests/stored/0.1/table.csv")
     assert table.frequency.tolist() == [1.5e12, 1.6e12]
     assert {name: v.tolist() for name, v in table.axes.items()} == {
         "state": ["=on", "=on", "off", "off"],
