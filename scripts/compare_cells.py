@@ -6,10 +6,9 @@ import numpy as np
 
 import riscomm
 from emdesign.cache import default_cache_folder
-from emdesign.explore.limits import with_controls
 from emdesign.explore.tolerance import assess_tolerance
 from emdesign.solvers.run import sweep
-from emdesign.study import load_study
+from emdesign.study import load_study, narrow
 from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg
 
 ORDINARY = {"sheet.relaxation_time": "0.1 ps", "sweep.fermi_level.stop": "0.5 eV"}
@@ -52,7 +51,7 @@ def print_meep():
     for name, frequency, _ in CELLS:
         study = load_study(name)
         states = sweep(study).at(frequency)
-        study = with_controls(study, states.control[best_states(states.s11, 2)])
+        study = narrow(study, fermi_level=states.control[best_states(states.s11, 2)])
         ours = sweep(study, accuracy="fine")
         theirs = sweep(study, solver="meep", cache=default_cache_folder())
         efficiencies = (f"{efficiency_db(table.at(frequency).s11):.2f}" for table in (ours, theirs))

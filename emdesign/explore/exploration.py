@@ -13,9 +13,9 @@ from emdesign.explore.limits import Limits
 from emdesign.explore.sampling import Columns
 from emdesign.explore.variables import Variable, apply_settings, describe, settings
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
-from emdesign.report.display import html_table
 from emdesign.solvers.run import sweep
 from emdesign.study import Study
 from emdesign.tables.table import Table

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emdesign.arrays import RealArray
 from emdesign.errors import InputError
-from emdesign.inputs.schema import Measure, Range
+from emdesign.inputs.schema import Measure
 from emdesign.inputs.units import format_quantity
 from emdesign.solvers.cautions import gate_voltages
-from emdesign.study import Study
+from emdesign.study import Study, narrow
 
 _SLACK = 1 + 1e-9
 
@@ -52,7 +51,7 @@ class Limits:
                 f"no state of sweep.{study.control_key} is within reach. "
                 "Sweep lower levels, or raise the limit."
             )
-        return study if kept.all() else with_controls(study, study.control[kept])
+        return study if kept.all() else narrow(study, **{study.control_key: study.control[kept]})
 
 
 def read_limits(
@@ -76,16 +75,3 @@ def gaps(study: Study) -> list[tuple[float, float]]:
     axes = {"patch": 2, "ribbon": 1}.get(cell.shape, 0)
     sides = zip(cell.size[:axes], cell.g, strict=False)
     return [(float(f"{period - size:.9g}"), period) for size, period in sides]
-
-
-def with_controls(study: Study, controls: RealArray) -> Study:
-    """The study at some of its own control values. An unbroken part of a range stays a range."""
-    axis = study.sweep.controls[study.control_key]
-    first = int(np.searchsorted(study.control, controls[0]))
-    unbroken = np.array_equal(controls, study.control[first : first + len(controls)])
-    if isinstance(axis, Range) and unbroken and len(controls) > 2:
-        axis = Range(float(controls[0]), float(controls[-1]), len(controls))
-    else:
-        axis = tuple(controls.tolist())
-    sweep = study.sweep.model_copy(update={study.control_key: axis})
-    return study.model_copy(update={"sweep": sweep})

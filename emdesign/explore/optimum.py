@@ -8,15 +8,14 @@ import numpy as np
 
 from emdesign.arrays import RealArray
 from emdesign.explore.figures import highest_gate_field
-from emdesign.explore.limits import with_controls
 from emdesign.explore.states import by_condition, worst_efficiency_db
 from emdesign.explore.variables import describe
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike, write_text
 from emdesign.progress import Progress, silent
-from emdesign.report.display import html_table
 from emdesign.solvers.run import sweep
-from emdesign.study import Study
+from emdesign.study import Study, narrow
 from emdesign.tables.naming import value_label
 
 MEEP_TOLERANCE = 0.05  # in complex S11
@@ -67,7 +66,7 @@ class Optimum:
         progress: Progress = silent,
     ) -> "Optimum":
         """A copy whose `meep` holds the chosen states as Meep solves them."""
-        study = with_controls(self.target, self.controls)
+        study = narrow(self.target, **{self.target.control_key: self.controls})
         spread: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "cache": cache}
         theirs = sweep(study, solver="meep", accuracy=accuracy, progress=progress, **spread).s11
         difference = float(np.abs(theirs - sweep(study, accuracy="fine").s11).max())

@@ -16,9 +16,9 @@ from emdesign.explore.limits import read_limits, read_option
 from emdesign.explore.spreads import parse_spreads
 from emdesign.explore.variables import Vary, apply_settings
 from emdesign.inputs.schema import Measure
+from emdesign.notebook import html_table
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
-from emdesign.report.display import html_table
 from emdesign.solvers.cautions import cautions
 from emdesign.study import Study, StudyLike, load_study
 from emdesign.tables.merit import state_count

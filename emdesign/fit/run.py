@@ -11,7 +11,7 @@ from emdesign.errors import choose
 from emdesign.fit import FORMS
 from emdesign.fit.domain import Domain, Parameters
 from emdesign.fit.model import Model
-from emdesign.report.display import html_table
+from emdesign.notebook import html_table
 from emdesign.study import StudyLike, load_study
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.table import Table

@@ -108,6 +108,15 @@ def axis_values(axis: Axis) -> RealArray:
     return values
 
 
+def part_of_axis(axis: Axis, values: RealArray) -> Axis:
+    """An axis of exactly these ascending values. An even part of a range stays a range."""
+    if isinstance(axis, Range) and len(values) > 2:
+        part = Range(float(values[0]), float(values[-1]), len(values))
+        if np.array_equal(axis_values(part), values):
+            return part
+    return tuple(values.tolist())
+
+
 def codec(read: Callable[[Any], Any], write: Callable[[Any], Any]) -> GetPydanticSchema:
     """An annotation for a field with its own file form."""
     serializer = core_schema.plain_serializer_function_ser_schema(write, when_used="unless-none")

@@ -10,13 +10,13 @@ import numpy as np
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from emdesign.errors import InputError, choose
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike
 from emdesign.progress import Progress, silent
-from emdesign.report.display import html_table
-from emdesign.solvers.fdtd.plan import narrow, plan_runs
+from emdesign.solvers.fdtd.plan import plan_runs
 from emdesign.solvers.interface import ACCURACIES
 from emdesign.solvers.run import sweep
-from emdesign.study import StudyLike, load_study
+from emdesign.study import StudyLike, load_study, narrow
 from emdesign.tables.naming import state_label, value_label
 from emdesign.tables.table import Table
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike, atomic_path
-from emdesign.report.display import html_table
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.merit import best_states, efficiency_db
 from emdesign.tables.naming import state_label

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emdesign.arrays import IndexArray, RealArray
 from emdesign.errors import InputError
 from emdesign.inputs.units import format_quantity
-from emdesign.report.display import html_table
+from emdesign.notebook import html_table
 from emdesign.tables.checks import TOO_SPARSE, sparse_states
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.merit import best_states, efficiency_db, phase_span_deg

@@ -206,7 +206,7 @@ class Table:
         return rows + [(k, f"{v:.3g}" if isinstance(v, float) else str(v)) for k, v in known]
 
     def _repr_html_(self) -> str:
-        from emdesign.report.display import html_table
+        from emdesign.notebook import html_table
 
         warnings = [("warning", warning) for warning in self.warnings]
         return html_table("S11 table", (), self.overview() + warnings)

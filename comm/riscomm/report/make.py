@@ -9,8 +9,8 @@ from pathlib import Path
 from emdesign.errors import InputError
 from emdesign.inputs.toml import Overrides, override_pairs
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike, check_writable, write_text
-from emdesign.report.display import html_table
 from emdesign.report.style import save_figure
 from emdesign.study import Study
 from emdesign.tables.table import Table

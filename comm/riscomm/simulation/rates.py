@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from emdesign.errors import InputError, choose
 from emdesign.inputs.units import format_quantity
+from emdesign.notebook import html_table
 from emdesign.output import PathLike, atomic_path, check_writable, write_text
-from emdesign.report.display import html_table
 from emdesign.version import VERSION
 from riscomm.scenario.schema import Scenario
 

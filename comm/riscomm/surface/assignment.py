@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from emdesign.inputs.units import format_quantity
-from emdesign.report.display import html_table
+from emdesign.notebook import html_table
 from emdesign.tables.merit import efficiency_db
 from emdesign.tables.naming import state_label
 from emdesign.tables.summary import biasing

@@ -10,9 +10,9 @@ from emdesign.errors import InputError, SolverError, choose
 from emdesign.parallel import worker_count
 from emdesign.solvers.fdtd.jobs import Job, run_job
 from emdesign.solvers.fdtd.locate import find_meep
-from emdesign.solvers.fdtd.plan import REFINEMENTS, describe_run, narrow, plan_runs
+from emdesign.solvers.fdtd.plan import REFINEMENTS, describe_run, plan_runs
 from emdesign.solvers.interface import ACCURACIES
-from emdesign.study import Study, StudyLike, load_study
+from emdesign.study import Study, StudyLike, load_study, narrow
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,6 @@ from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emdesign.arrays import RealArray
 from emdesign.inputs.units import format_quantity
@@ -60,12 +59,6 @@ def plan_runs(study: Study, accuracy: str) -> list[Run]:
                 problem = replace(bare, polarization=polarization, **sheet)
                 runs.append(Run(problem, rows, (index, angle, column)))
     return runs
-
-
-def narrow(study: Study, **axes: NDArray[Any]) -> Study:
-    """The study at only some of its own values, exactly, along the named axes of its sweep."""
-    listed = {key: tuple(values.tolist()) for key, values in axes.items()}
-    return study.model_copy(update={"sweep": study.sweep.model_copy(update=listed)})
 
 
 def describe_run(study: Study, run: Run) -> str:
