@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from emdesign.arrays import ComplexArray
 from emdesign.errors import choose
@@ -110,7 +111,9 @@ def fit_table(table: TableLike, *, model: str = "cavity", study: StudyLike | Non
     if form == "cavity" and cell is None:
         form = "per-state"
         warnings.append("The table records no cell, so each state is fitted on its own.")
-    fitted = Model(form, import_module(FORMS[form]).fit(domain, data.frequency, data.s11), domain)
+    fit = import_module(FORMS[form]).fit
+    with threadpool_limits(1):  # BLAS threads slow problems this small, badly so on a busy machine
+        fitted = Model(form, fit(domain, data.frequency, data.s11), domain)
     result = Fit(fitted, data, fitted.evaluate(data.frequency))
     if len(fitted.parameters) > data.s11.size:
         warnings.append(
