@@ -2,7 +2,8 @@
 
 The peers are timed on a subset. One Meep run gives the whole band, so its time is scaled by the
 number of Fermi levels. fmmax solves one point at a time, so it is scaled by the number of points.
-Errors are the largest distance from the built-in solver at `fine`, on the points each one solved.
+Errors are the largest distance, on the points that each one solved, from the built-in solver run
+well beyond `fine`.
 
 Run: python benchmarks/solver_speed.py [--plot docs/images/speed.png]   (needs the `bench` extra)
 """
@@ -11,17 +12,21 @@ import argparse
 import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from emdesign.physics.constants import EPSILON_0, SPEED_OF_LIGHT
+from emdesign.physics.constants import EPSILON_0, ETA_0, SPEED_OF_LIGHT
 from emdesign.report import style
 from emdesign.solvers.interface import ACCURACIES
+from emdesign.solvers.mom.solver import Effort, refine
+from emdesign.solvers.mom.system import Problem
 from emdesign.solvers.run import sweep
 from emdesign.study import Study, load_study
 
 LEVELS = [20, 35, 60, 100]  # columns of the table: 0.2 to 1 eV
+BEYOND_FINE = Effort(target=1e-4, degree=64, samples=128)
 FOURIER_TERMS = (100, 300)
 SHEET_UM = 0.1  # graphene as a layer of the same conductance; of 0.001, 0.01 and 0.1, the best
 RASTER = 280  # pixels across the period; the patch is a whole number of them
@@ -46,10 +51,8 @@ def fastest(work: Callable[[], object], repeats: int) -> float:
 
 def time_built_in(study: Study, truth: np.ndarray) -> Iterator[Timing]:
     for accuracy in ACCURACIES:
-        table = sweep(study, accuracy=accuracy)
-        # `fine` is the yardstick, so it is given its own estimate.
-        error = np.abs(table.s11 - truth).max() or table.metadata["error_estimate"]
-        seconds = fastest(lambda accuracy=accuracy: sweep(study, accuracy=accuracy), 5)
+        error = np.abs(sweep(study, accuracy=accuracy).s11 - truth).max()
+        seconds = fastest(partial(sweep, study, accuracy=accuracy), 5)
         yield Timing("built-in", accuracy, seconds, error)
 
 
@@ -129,9 +132,12 @@ def cost(study: Study) -> np.ndarray:
 def print_scaling(study: Study) -> None:
     print("\n| ten times the | time | memory |\n| --- | --- | --- |")
     base = cost(study)
+    angles = study.replace({"sweep.theta": {"start": "10 deg", "stop": "60 deg", "points": 6}})
+    one, every = (fastest(partial(sweep, angles, workers=n), 2) for n in (1, None))
     for axis, points in zip(("frequency", "fermi_level"), study.shape, strict=False):
         time, memory = cost(study.replace({f"sweep.{axis}.points": 10 * points})) / base
         print(f"| {axis} points | {time:.1f} × | {memory:.1f} × |")
+    print(f"\nSix angles: {every:.1f} s on all cores, {one / every:.1f} times faster than on one.")
 
 
 @style.styled
@@ -156,7 +162,8 @@ def main() -> None:
     parser.add_argument("--plot")
     options = parser.parse_args()
     study = load_study("paper")
-    truth = sweep(study, accuracy="fine").s11
+    problem = Problem(study.unit_cell, 2 * np.pi * study.frequency / SPEED_OF_LIGHT, 0, "TM", False)
+    truth = refine(problem, study.sheet_impedance() / ETA_0, BEYOND_FINE)[0]
     print_scaling(study)
     timings = [t for timer in (time_built_in, time_meep, time_fmmax) for t in timer(study, truth)]
     normal = timings[ACCURACIES.index("normal")].seconds

@@ -37,7 +37,7 @@ def sweep(
     """Solve a study for S11 at every point of its sweep.
 
     `solver` is "mom" (built in) or "meep", and `accuracy` is "draft", "normal" or "fine".
-    Meep's runs are spread over `workers` cores or a Dask `scheduler`, and kept in a `cache` folder.
+    Both use `workers` cores. Meep's runs can go to a Dask `scheduler`, and a `cache` folder.
     The table's metadata has the study and an `error_estimate`.
     """
     study = load_study(study)

@@ -1,14 +1,18 @@
 """Solve a study, refining the current functions until two levels agree."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from emdesign.arrays import ComplexArray, RealArray
+from emdesign.arrays import ComplexArray, IndexArray, RealArray
 from emdesign.errors import InputError
+from emdesign.parallel import worker_count
 from emdesign.physics.constants import ETA_0, SPEED_OF_LIGHT
 from emdesign.physics.stack import sheet_port
 from emdesign.solvers.interface import Options, Solution
@@ -24,6 +28,7 @@ _GROWTH = 1.45  # of the degree, from one level to the next
 _SAFETY = 2.5  # times a level's change; an error that falls only as 1/degree leaves 2.2
 _SUMMATION_ERROR = 5e-5  # of the harmonic sums, which both levels share
 _BAND_RATIO = 1.5
+_MOST_THREADS = 8  # each may hold a few hundred megabytes
 _BLAS = ThreadpoolController()
 
 
@@ -49,22 +54,22 @@ def solve(study: Study, options: Options) -> Solution:
     k0 = 2 * np.pi * study.frequency / SPEED_OF_LIGHT
     impedance = study.sheet_impedance() / ETA_0
     perfect = impedance[0] == 0
-    # The highest band comes first: it is the one that may be refused as too large.
-    parts = list(
-        product(
-            _bands(k0),
-            [np.flatnonzero(group) for group in (perfect, ~perfect) if group.any()],
-            enumerate(study.theta),
-            enumerate(study.sweep.polarization),
-        )
-    )
     s11, error, unknowns = np.empty(study.shape, complex), 0.0, 0
+
+    def solve_part(part: tuple[slice, IndexArray, int, int]) -> tuple[float, int]:
+        band, states, angle, wave = part
+        incidence = study.theta[angle], study.sweep.polarization[wave]
+        problem = Problem(cell, k0[band], *incidence, bool(perfect[states[0]]))
+        s11[part], part_error, size = refine(problem, impedance[band, states], effort)
+        return part_error, size
+
+    # The highest band comes first: it is the one that may be refused as too large.
+    groups = [np.flatnonzero(group) for group in (perfect, ~perfect) if group.any()]
+    parts = list(product(_bands(k0), groups, range(study.shape[2]), range(study.shape[3])))
+    threads = min(len(parts), _MOST_THREADS, worker_count(options.workers)) if parts[1:] else 1
     # BLAS threads slow matrices this small, and would make the last digits depend on the machine.
-    with _BLAS.limit(limits=1):
-        for done, (band, states, (i, theta), (j, polarization)) in enumerate(parts, start=1):
-            problem = Problem(cell, k0[band], theta, polarization, bool(perfect[states[0]]))
-            part, part_error, size = refine(problem, impedance[band, states], effort)
-            s11[band, states, i, j] = part
+    with _BLAS.limit(limits=1), _mapper(threads) as each:
+        for done, (part_error, size) in enumerate(each(solve_part, parts), start=1):
             error, unknowns = max(error, part_error), max(unknowns, size)
             options.progress(done, len(parts))
     warnings = []
@@ -108,6 +113,16 @@ def reflection(
     port = sheet_port(problem.cell.stack, problem.k0[:, None], problem.theta, problem.polarization)
     scale = max(float(np.abs(port.coupling).max()), 0.1)
     return port.bare - port.coupling * reaction(system, impedance, tolerance / scale, samples)
+
+
+@contextmanager
+def _mapper(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """`map` on this many threads. An error or Ctrl-C drops the parts that have not started."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool.map if threads > 1 else map
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _bands(k0: RealArray) -> Iterator[slice]:

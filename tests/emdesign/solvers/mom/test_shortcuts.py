@@ -91,3 +91,10 @@ def test_error_estimates_meet_their_targets_and_cover_the_error(overrides):
     for accuracy, table in tables.items():
         estimate = table.metadata["error_estimate"]
         assert np.abs(table.s11 - tables["fine"].s11).max() <= estimate <= EFFORTS[accuracy].target
+
+
+def test_threads_change_no_digit():
+    axes = ["sweep.theta=[0deg,20deg]", "sweep.polarization=[TE,TM]", "sweep.frequency.start=1THz"]
+    study = load_study("paper", [*axes, "sweep.fermi_level.points=5"])
+    one, three = (sweep(study, accuracy="draft", workers=count) for count in (1, 3))
+    np.testing.assert_array_equal(one.s11, three.s11)
