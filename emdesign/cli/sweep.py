@@ -51,6 +51,10 @@ def command(
     if output is not None:
         table.save(output)
     shell.warn(table.warnings)
+    if scheduler and table.metadata["solver"] == "mom":
+        shell.warn(
+            ["--scheduler was not used: the built-in solver makes one table on this machine."]
+        )
     error = table.metadata["error_estimate"]
     document = {
         "output": output,
