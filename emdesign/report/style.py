@@ -17,7 +17,6 @@ from emdesign.output import PathLike, atomic_path, check_writable
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP*"
 SEQUENTIAL = "viridis"
-CYCLIC = "twilight"
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 PANEL_INCHES = (4.8, 3.5)
 

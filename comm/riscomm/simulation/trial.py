@@ -21,8 +21,6 @@ from riscomm.simulation.plan import Plan
 from riscomm.surface.faults import estimate
 from riscomm.surface.states import StateSet
 
-MEASURES = ("rate", "received_snr", "iterations")
-
 
 @dataclass(frozen=True, eq=False)
 class Trial:
