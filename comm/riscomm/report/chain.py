@@ -76,7 +76,7 @@ def run_chain(source: Study | Table | PathLike, request: Request, stages: Stages
         assert not isinstance(source, Table)
         study = load_study(source, request.overrides)
         with stages("Solving the cell") as progress:
-            whole = solved = sweep(study, progress=progress)
+            whole = solved = sweep(study, workers=request.workers, progress=progress)
     elif request.overrides:
         raise InputError("--set changes a study, but this is a table. Give the study instead.")
     else:
