@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array type names, and thinning an axis."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +6,8 @@ from numpy.typing import NDArray
 RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 IndexArray = NDArray[np.intp]
+
+
+def spread_indices(count: int, most: int) -> IndexArray:
+    """At most `most` of `count` indices, ascending and evenly spread from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))

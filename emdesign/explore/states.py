@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.arrays import ComplexArray, IndexArray, RealArray, spread_indices
 from emdesign.tables.merit import best_states, convex_hull, efficiency_db
 
 _DIRECTIONS = np.exp(-2j * np.pi * np.arange(64) / 64)
@@ -33,9 +33,9 @@ def shared_states(s11: ComplexArray, bits: int) -> IndexArray:
         return np.arange(s11.shape[1])
     if len(s11) == 1:
         return best_states(s11[0], bits)
-    rows = np.unique(np.linspace(0, len(s11) - 1, _MAX_STARTS).round().astype(int))
+    rows = spread_indices(len(s11), _MAX_STARTS)
     starts = [best_states(s11[row], bits) for row in rows]
-    spread = np.linspace(0, s11.shape[1] - 1, _MAX_CANDIDATES).round().astype(int)
+    spread = spread_indices(s11.shape[1], _MAX_CANDIDATES)
     candidates = np.unique(np.concatenate([spread, *starts]))
     # By Cauchy's formula, a hull's perimeter is 2π times its mean reach over all directions.
     reach = (s11.T[candidates, :, None] * _DIRECTIONS).real.astype(np.float32)

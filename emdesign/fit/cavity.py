@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from emdesign.arrays import ComplexArray, RealArray
+from emdesign.arrays import ComplexArray, RealArray, spread_indices
 from emdesign.fit.domain import Domain, Parameters
 from emdesign.physics.constants import ETA_0, SPEED_OF_LIGHT
 from emdesign.physics.stack import SheetPort, sheet_port
@@ -60,10 +60,7 @@ class _Circuit:
 def fit(domain: Domain, frequency: RealArray, s11: ComplexArray) -> Parameters:
     """Add modes one at a time, each tried from the few places where it would help most."""
     control = domain.control("cavity")
-    rows, columns = (
-        np.unique(np.linspace(0, size - 1, most).round().astype(int))
-        for size, most in zip(s11.shape, _FITTED_POINTS, strict=True)
-    )
+    rows, columns = map(spread_indices, s11.shape, _FITTED_POINTS)
     circuit, target = (
         _circuit(domain, frequency[rows], control[columns]),
         s11[np.ix_(rows, columns)],

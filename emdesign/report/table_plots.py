@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.arrays import ComplexArray, IndexArray, RealArray, spread_indices
 from emdesign.errors import choose
 from emdesign.inputs.units import KINDS, format_quantity
 from emdesign.report.style import COLORS, SEQUENTIAL, ensure_axes, panels, styled
@@ -38,7 +38,9 @@ def plot_against_frequency(
     """The "magnitude" or unwrapped "phase" across the band, for `columns` or a few states."""
     ax = ensure_axes(ax)
     quantity = choose(quantity, _LABELS, "quantity")
-    picks = _spread(len(table.control)) if columns is None else np.asarray(columns)
+    picks = (
+        spread_indices(len(table.control), _MAX_CURVES) if columns is None else np.asarray(columns)
+    )
     x, unit = _frequency_axis(table)
     middle = len(x) // 2
     along_control = _values(table.s11[middle], quantity)
@@ -167,7 +169,7 @@ def plot_efficiency(table: Table, *, label: str | None = None, ax: Axes | None =
     """The efficiency of all states across the band."""
     ax = ensure_axes(ax)
     x, unit = _frequency_axis(table)
-    rows = _spread(len(x), _MAX_EFFICIENCIES)
+    rows = spread_indices(len(x), _MAX_EFFICIENCIES)
     y = np.array([efficiency_db(table.at(table.frequency[row]).s11) for row in rows])
     y[y == NO_EFFICIENCY_DB] = np.nan
     ax.plot(x[rows], y, marker="o" if len(rows) <= _MAX_MARKED else None, label=label)
@@ -195,12 +197,8 @@ def _curves(states: States) -> Iterator[tuple[str, IndexArray]]:
     for index in np.argsort(states.control, kind="stable") if numeric else range(len(states)):
         families.setdefault(state_label(others, index), []).append(index)
     names = list(families)
-    for pick in _spread(len(names)):
+    for pick in spread_indices(len(names), _MAX_CURVES):
         yield names[pick], np.array(families[names[pick]])
-
-
-def _spread(count: int, most: int = _MAX_CURVES) -> IndexArray:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))
 
 
 def _shades(count: int) -> Any:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emdesign.arrays import ComplexArray, IndexArray, RealArray
+from emdesign.arrays import ComplexArray, IndexArray, RealArray, spread_indices
 from emdesign.errors import InputError, choose
 from emdesign.inputs.units import format_quantity
 from emdesign.notebook import html_table
@@ -216,7 +216,7 @@ def _evenly(values: RealArray, count: int | None) -> RealArray:
         return values
     if count == 1:
         return values[[len(values) // 2]]
-    return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
+    return values[spread_indices(len(values), count)]
 
 
 def _along_path(table: Table, count: int) -> IndexArray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emdesign.arrays import spread_indices
 from emdesign.errors import InputError
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.table import Table
@@ -61,8 +62,8 @@ def _thin(table: Table, frequencies: int | None, states: int | None) -> Table:
         distinct = np.unique(values)
         if count is not None and count < 1:
             raise InputError(f"keep at least one frequency and one state, not {count}.")
-        picks = np.linspace(0, len(distinct) - 1, min(count or len(distinct), len(distinct)))
-        return np.isin(values, distinct[picks.round().astype(int)])
+        picks = spread_indices(len(distinct), min(count or len(distinct), len(distinct)))
+        return np.isin(values, distinct[picks])
 
     rows, columns = spread(table.frequency, frequencies), spread(table.control, states)
     axes = {name: values[columns] for name, values in table.axes.items()}

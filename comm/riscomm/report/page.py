@@ -14,6 +14,7 @@ from emdesign.version import VERSION
 from riscomm.report.chain import BEAM_ANGLE_DEG, HEADLINE_SNR_DB, Chain
 from riscomm.report.page_figures import Plot
 from riscomm.report.page_slider import slider_data
+from riscomm.simulation.rates import rate_text
 
 _LIBRARIES = ("numpy", "scipy", "matplotlib")
 
@@ -21,11 +22,7 @@ _LIBRARIES = ("numpy", "scipy", "matplotlib")
 def headline_rates(chain: Chain) -> dict[str, str]:
     """Each method's rate and confidence interval at the headline SNR."""
     rows = chain.rates["snr_db"].select(snr_db=HEADLINE_SNR_DB) if chain.rates else []
-    return {
-        row["method"]: f"{row['rate_bps_hz']:.2f}"
-        + (f" ± {row['ci95']:.2f}" if row["ci95"] else "")
-        for row in rows
-    }
+    return {row["method"]: rate_text(row) for row in rows}
 
 
 def render_page(chain: Chain, plots: Sequence[Plot], name: str, command: str) -> str:

@@ -42,6 +42,11 @@ def value_text(value: float | None) -> str:
     return "all" if value is None else str(value) if isinstance(value, int) else f"{value:.5g}"
 
 
+def rate_text(row: Mapping[str, Any]) -> str:
+    """A result's rate, with its confidence interval if it has one."""
+    return f"{row['rate_bps_hz']:.2f}" + (f" ± {row['ci95']:.2f}" if row["ci95"] else "")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Rates:
     """One row for each method and point: `pandas.DataFrame(rates.results)` takes them as they are.
@@ -136,8 +141,7 @@ class Rates:
         swept = [name for name, values in self.axes.items() if len(values) > 1]
         cells: dict[tuple[Any, ...], list[str]] = {}
         for row in self.results:
-            text = f"{row['rate_bps_hz']:.2f}" + (f" ± {row['ci95']:.2f}" if row["ci95"] else "")
-            cells.setdefault(tuple(row[name] for name in swept), []).append(text)
+            cells.setdefault(tuple(row[name] for name in swept), []).append(rate_text(row))
         header = [*(AXES[name] for name in swept), *self.scenario.methods]
         return header, [[*map(value_text, point), *texts] for point, texts in cells.items()]
 

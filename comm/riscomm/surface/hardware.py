@@ -6,7 +6,7 @@ import numpy as np
 
 from emdesign.arrays import ComplexArray, RealArray
 from emdesign.errors import InputError
-from emdesign.inputs.units import format_quantity, parse_quantity
+from emdesign.inputs.units import format_quantity
 from emdesign.physics.constants import SPEED_OF_LIGHT
 from emdesign.tables.load import TableLike, load_table
 from emdesign.tables.table import States, Table
@@ -80,8 +80,6 @@ def open_hardware(
                 f"{theta_deg:g}°, which is used. Add that angle to the table."
             )
     table = table.select(theta_deg=theta_deg)
-    if isinstance(frequency, str):
-        frequency = parse_quantity(frequency, "frequency")
     carrier = table.at(frequency)
     if carrier.frequency <= 0:
         raise InputError("a link needs a frequency above zero. Pick one from the table.")
